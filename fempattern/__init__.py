@@ -1,0 +1,1 @@
+"""Grow animal coat patterns by finite elements."""

@@ -1,0 +1,1 @@
+"""Predict patterns, and measure them."""

@@ -1,0 +1,1 @@
+"""Validate a case file and turn it into a simulation."""

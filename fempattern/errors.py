@@ -1,0 +1,49 @@
+"""The exception family. Every message names the cause and the cure."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FempatternError(Exception):
+    """Base of every error that fempattern raises on purpose."""
+
+
+class InputError(FempatternError, ValueError):
+    """A case, formula, file or argument cannot be used. The command exits with status 2."""
+
+
+class RunError(FempatternError, RuntimeError):
+    """Valid input could not be carried through. The command exits with status 1."""
+
+
+class BlowUpError(RunError):
+    """The solution left the range of sensible numbers."""
+
+
+class FempatternWarning(UserWarning):
+    """A result may not be what it seems."""
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """A sentence offering the nearest valid name, and the others if they are few."""
+    valid = list(choices)
+    if not valid:
+        return "There are none to choose from."
+    by_lower_case = {choice.lower(): choice for choice in valid}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.55)
+    listing = f"Choose from: {', '.join(valid[:30])}{', …' if len(valid) > 30 else '.'}"
+    if not nearest:
+        return listing
+    guess = f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"{guess} {listing}" if 1 < len(valid) <= 12 else guess
+
+
+def choose(what: str, name: str, choices: Iterable[str]) -> str:
+    """The choice that `name` spells in any letter case, or an error that lists the choices."""
+    valid = list(choices)
+    if name in valid:
+        return name
+    matches = [choice for choice in valid if choice.lower() == str(name).strip().lower()]
+    if len(matches) != 1:
+        raise InputError(f"Unknown {what} '{name}'. {suggestion(name, valid)}")
+    return matches[0]

@@ -1,0 +1,147 @@
+"""Text to tree, through a whitelist of Python's syntax. Nothing typed is ever executed."""
+
+import ast
+import functools
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from fempattern.errors import InputError, suggestion
+from fempattern.expressions.tree import BINARY, UNARY, ZERO, Expr, number, symbol
+from fempattern.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
+
+Formula = str | float
+
+_ALIASES = {
+    **{"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"},
+    **{"min": "minimum", "max": "maximum", "ln": "log"},
+}
+_ARITY = {**dict.fromkeys(UNARY, 1), **dict.fromkeys(BINARY, 2), "where": 3}
+_CONSTANTS = {"pi": math.pi, "π": math.pi}
+_OPERATORS: dict[type, str] = {
+    **{ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide"},
+    **{ast.Pow: "power", ast.Mod: "mod", ast.Lt: "less", ast.LtE: "less_equal"},
+    **{ast.Gt: "greater", ast.GtE: "greater_equal", ast.Eq: "equal", ast.NotEq: "not_equal"},
+}
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3"}
+)
+_TOKEN = re.compile(r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|[^\W\d]\w*")
+_LOGIC = ("and", "or", "not")
+
+
+def is_name(text: str) -> bool:
+    """Whether a species or a parameter may be called this."""
+    taken = ("x", "y", "z", "t", *_CONSTANTS, *_LOGIC)
+    return isinstance(text, str) and text.isidentifier() and text not in taken
+
+
+def parse(formula: Formula, names: Iterable[str], where: str) -> Expr:
+    """The tree of a number or of a formula in `names`; `where` names its place in messages."""
+    if isinstance(formula, numbers.Real) and not isinstance(formula, bool):
+        if not abs(formula) < 1e308:
+            raise InputError(f"{where} is not a finite number. Give one.")
+        return number(formula)
+    if not isinstance(formula, str):
+        raise InputError(f"{where} must be a number or a formula in quotes, not {formula!r}.")
+    if len(formula) > MAX_FORMULA_LENGTH:
+        raise InputError(
+            f"{where} is {len(formula):,} characters long, above the limit of "
+            f"{MAX_FORMULA_LENGTH:,}. Give its parts names as parameters."
+        )
+    return _Reader(formula, names, where).read()
+
+
+class _Reader:
+    def __init__(self, text: str, names: Iterable[str], where: str) -> None:
+        self.text, self.where = text, where
+        self.names = {unicodedata.normalize("NFKC", name): name for name in names}
+
+    def refuse(self, problem: str) -> InputError:
+        shown = self.text if len(self.text) <= 80 else self.text[:77] + "…"
+        return InputError(f'{self.where} = "{shown}": {problem}')
+
+    def read(self) -> Expr:
+        source = " ".join(self.text.translate(_TYPOGRAPHY).replace("^", "**").split())
+        if stray := re.search(r"[^\w\s.,()+\-*/%<>=!]", source):
+            raise self.refuse(
+                f"'{stray[0]}' has no meaning in a formula. Use numbers, names, + - * / ^, "
+                "comparisons, and, or, not, and functions such as sin(x)."
+            )
+        # The prefix makes `lambda` and Python's other keywords ordinary names.
+        source = _TOKEN.sub(lambda m: m[0] if m["number"] or m[0] in _LOGIC else "_" + m[0], source)
+        try:
+            tree = ast.parse(source, mode="eval")
+        except (RecursionError, MemoryError):
+            raise self.too_deep() from None
+        except (SyntaxError, ValueError) as error:
+            if "nested" in str(error):
+                raise self.too_deep() from None
+            raise self.refuse(
+                "this is not a complete formula. Check the brackets, and write every product "
+                "with *, as in 2*u."
+            ) from None
+        return self.convert(tree.body, 0)
+
+    def too_deep(self) -> InputError:
+        return self.refuse(
+            f"it is nested more than {MAX_FORMULA_DEPTH} deep. Give its parts names as parameters."
+        )
+
+    def convert(self, node: ast.expr, depth: int) -> Expr:
+        if depth > MAX_FORMULA_DEPTH:
+            raise self.too_deep()
+        inner = functools.partial(self.convert, depth=depth + 1)
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                if not abs(value) < 1e308:
+                    raise self.refuse("a number is too large. Keep numbers below 1e308.")
+                return number(value)
+            case ast.Name(id=name):
+                return self.name(name[1:])
+            case ast.UnaryOp(op=ast.USub()):
+                return -inner(node.operand)
+            case ast.UnaryOp(op=ast.UAdd()):
+                return inner(node.operand)
+            case ast.UnaryOp(op=ast.Not()):
+                return Expr("equal", inner(node.operand), ZERO)
+            case ast.BinOp() if type(node.op) in _OPERATORS:
+                return Expr(_OPERATORS[type(node.op)], inner(node.left), inner(node.right))
+            case ast.Compare():
+                sides = [inner(side) for side in (node.left, *node.comparators)]
+                links = zip(node.ops, sides, sides[1:], strict=False)
+                return self.fold("minimum", [Expr(_OPERATORS[type(o)], a, b) for o, a, b in links])
+            case ast.BoolOp():
+                truths = [Expr("not_equal", inner(value), ZERO) for value in node.values]
+                return self.fold("minimum" if isinstance(node.op, ast.And) else "maximum", truths)
+            case ast.Call(func=ast.Name(id=name), keywords=[]):
+                return self.call(name[1:], [inner(arg) for arg in node.args])
+            case ast.Tuple():
+                raise self.refuse("a comma stands outside a function. Write decimals as 0.5.")
+        raise self.refuse("only numbers, names, + - * / ^, comparisons and functions are allowed.")
+
+    def fold(self, op: str, args: list[Expr]) -> Expr:
+        if len(args) > MAX_FORMULA_DEPTH:
+            raise self.too_deep()
+        return functools.reduce(lambda left, right: Expr(op, left, right), args)
+
+    def name(self, name: str) -> Expr:
+        if name in self.names:
+            return symbol(self.names[name])
+        if name in _CONSTANTS:
+            return number(_CONSTANTS[name])
+        raise self.refuse(f"unknown name '{name}'. {suggestion(name, [*self.names, 'pi'])}")
+
+    def call(self, name: str, args: list[Expr]) -> Expr:
+        op = _ALIASES.get(name.lower(), name.lower())
+        if op not in _ARITY:
+            if name in self.names:
+                raise self.refuse(f"'{name}' is not a function. For a product write {name}*(…).")
+            raise self.refuse(f"unknown function '{name}'. {suggestion(name, _ARITY | _ALIASES)}")
+        if op in ("minimum", "maximum") and len(args) > 2:
+            return self.fold(op, args)
+        if len(args) != _ARITY[op]:
+            raise self.refuse(f"{name} takes {_ARITY[op]} argument(s), not {len(args)}.")
+        return Expr(op, *args)

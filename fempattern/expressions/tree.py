@@ -1,0 +1,141 @@
+"""The expression tree and its evaluation with NumPy."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+SPACE = ("x", "y", "z")
+
+# Each operation is the NumPy function of that name, here and in compiled kernels.
+UNARY = (
+    *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"),
+    *("exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil"),
+)
+BINARY = ("arctan2", "minimum", "maximum", "hypot", "mod")
+COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+
+
+class Expr:
+    """An immutable node: a `number`, a `symbol`, or an operation on other nodes."""
+
+    __slots__ = ("_hash", "args", "names", "op", "value")
+
+    def __init__(self, op: str, *args: Expr, value: Any = None) -> None:
+        self.op, self.args, self.value = op, args, value
+        own = {value} if op == "symbol" else set()
+        self.names: frozenset[str] = frozenset(own.union(*(arg.names for arg in args)))
+        self._hash = hash((op, args, value))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Expr)
+            and self._hash == other._hash
+            and (self.op, self.value, self.args) == (other.op, other.value, other.args)
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # String hashes differ between processes, so a copy must compute its own.
+        return functools.partial(Expr, value=self.value), (self.op, *self.args)
+
+    def __add__(self, other: Expr) -> Expr:
+        if ZERO in (self, other):
+            return other if self == ZERO else self
+        return Expr("add", self, other)
+
+    def __sub__(self, other: Expr) -> Expr:
+        if ZERO in (self, other):
+            return -other if self == ZERO else self
+        return Expr("subtract", self, other)
+
+    def __mul__(self, other: Expr) -> Expr:
+        if ZERO in (self, other):
+            return ZERO
+        if ONE in (self, other):
+            return other if self == ONE else self
+        return Expr("multiply", self, other)
+
+    def __truediv__(self, other: Expr) -> Expr:
+        return self if self == ZERO or other == ONE else Expr("divide", self, other)
+
+    def __pow__(self, other: Expr) -> Expr:
+        return self if other == ONE else Expr("power", self, other)
+
+    def __neg__(self) -> Expr:
+        return number(0.0 - self.value) if self.op == "number" else Expr("negative", self)
+
+    def substituted(self, replacements: Mapping[str, Expr]) -> Expr:
+        done: dict[Expr, Expr] = {}
+        for node in in_order([self]):
+            if node.names.isdisjoint(replacements):
+                done[node] = node
+            elif node.op == "symbol":
+                done[node] = replacements[node.value]
+            else:
+                done[node] = Expr(node.op, *(done[arg] for arg in node.args))
+        return done[self]
+
+
+def number(value: float) -> Expr:
+    return Expr("number", value=float(value))
+
+
+def symbol(name: str) -> Expr:
+    return Expr("symbol", value=name)
+
+
+ZERO, ONE = number(0), number(1)
+
+
+def in_order(
+    roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] = lambda node: False
+) -> list[Expr]:
+    """Every distinct node, each after its arguments."""
+    seen: dict[Expr, None] = {}
+    stack = [(root, False) for root in roots][::-1]
+    while stack:
+        node, ready = stack.pop()
+        if ready or is_leaf(node):
+            seen[node] = None
+        elif node not in seen:
+            stack += [(node, True), *((arg, False) for arg in node.args[::-1])]
+    return list(seen)
+
+
+@functools.lru_cache(maxsize=512)
+def _plan(roots: tuple[Expr, ...]) -> tuple[list[tuple[Expr, list[int]]], list[int]]:
+    nodes = in_order(roots)
+    place = {node: index for index, node in enumerate(nodes)}
+    return [(n, [place[arg] for arg in n.args]) for n in nodes], [place[root] for root in roots]
+
+
+def evaluate_all(roots: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
+    """The value of each root. Undefined results are NaN or infinite, for the caller to judge."""
+    steps, outputs = _plan(tuple(roots))
+    results: list[Any] = []
+    with np.errstate(all="ignore"):
+        for node, places in steps:
+            if node.op == "number":
+                results.append(np.float64(node.value))
+            elif node.op == "symbol":
+                results.append(np.asarray(values[node.value], dtype=float))
+            else:
+                result = getattr(np, node.op)(*(results[place] for place in places))
+                results.append(result * 1.0 if node.op in COMPARISONS else result)
+    return [results[place] for place in outputs]
+
+
+def evaluate(root: Expr, values: Mapping[str, Any]) -> Any:
+    return evaluate_all([root], values)[0]
+
+
+def coordinates(points: np.ndarray) -> dict[str, np.ndarray]:
+    """x, y and z of points whose last axis is the coordinate; z is 0 on a flat domain."""
+    z = points[..., 2] if points.shape[-1] > 2 else np.zeros(points.shape[:-1])
+    return {"x": points[..., 0], "y": points[..., 1], "z": z}

@@ -1,0 +1,41 @@
+"""Nodes and cells: all that is needed to draw, store, measure or interpolate a field."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Linear or quadratic triangles. A field is an array with one value per node.
+
+    Attributes:
+        nodes: (nodes, 2 or 3) coordinates.
+        cells: (triangles, 3 or 6) node numbers in VTK's order: the corners, then the middles
+            of sides 0-1, 1-2 and 2-0.
+        twins: on a periodic domain, for each node the lowest-numbered node that is the same
+            point (mostly itself); otherwise None.
+    """
+
+    nodes: np.ndarray
+    cells: np.ndarray
+    twins: np.ndarray | None = None
+
+    @property
+    def is_flat(self) -> bool:
+        return self.nodes.shape[1] == 2
+
+    @property
+    def is_quadratic(self) -> bool:
+        return self.cells.shape[1] == 6
+
+
+def shape_functions(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Values (count, q) and gradients (count, 2, q) at (2, q) points of the unit triangle."""
+    from skfem import ElementTriP1, ElementTriP2
+
+    element = ElementTriP2() if count == 6 else ElementTriP1()
+    values, gradients = zip(*(element.lbasis(points, k) for k in range(count)), strict=True)
+    return np.array(values), np.array(gradients)

@@ -1,0 +1,1 @@
+"""Shapes, files, repair and Gmsh, all ending in a `Mesh`."""

@@ -1,0 +1,1 @@
+"""One run, from a model and a domain to a `Result`."""
