@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from fempattern.errors import InputError
+from fempattern.geometry import checks, conversion
+from fempattern.geometry.deformation import Deformation, check_unfolded, point_map
+from fempattern.geometry.edges import number_edges
+from fempattern.geometry.periodicity import find_seams
+from fempattern.geometry.triangles import areas, side_lengths
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
     """Triangles in the plane or in space.
 
@@ -29,3 +38,126 @@ class Mesh:
     boundaries: Mapping[str, np.ndarray] = field(default_factory=dict, kw_only=True)
     seams: np.ndarray | None = field(default=None, kw_only=True)
     repairs: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        points = checks.coordinate_array("points", self.points)
+        if points.ndim != 2 or points.shape[1] not in (2, 3):
+            raise InputError(f"points must have the shape (n, 2) or (n, 3), not {points.shape}.")
+        triangles = checks.index_array("triangles", self.triangles, (3,), len(points))
+        checks.check_triangles(points, triangles)
+
+        def edges(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+            array = checks.index_array(name, values, shape, len(points))
+            checks.check_edges(name, array.reshape(-1, 2), triangles)
+            return array
+
+        midpoints = self.midpoints
+        if midpoints is not None:
+            midpoints = checks.coordinate_array("midpoints", midpoints)
+            if midpoints.shape != (wanted := (len(triangles), 3, points.shape[1])):
+                raise InputError(f"midpoints must have the shape {wanted}, not {midpoints.shape}.")
+        if not isinstance(self.boundaries, Mapping):
+            raise InputError("boundaries must be a dictionary from names to (n, 2) arrays.")
+        seams = None if self.seams is None else edges("seams", self.seams, (2, 2))
+        vars(self).update(
+            points=points,
+            triangles=triangles,
+            midpoints=midpoints,
+            boundaries={
+                str(name): edges(f"The boundary '{name}'", values, (2,))
+                for name, values in self.boundaries.items()
+            },
+            seams=seams if seams is not None and len(seams) else None,
+            repairs=tuple(self.repairs),
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Mesh: {'flat' if self.is_flat else 'a surface'}, {len(self.points):,} vertices, "
+            f"{len(self.triangles):,} triangles, boundaries {list(self.boundaries)}>"
+        )
+
+    @property
+    def is_flat(self) -> bool:
+        return self.points.shape[1] == 2
+
+    @cached_property
+    def area(self) -> float:
+        """The area, of the curved triangles where there are midpoints."""
+        nodes = self.points[self.triangles]
+        if self.midpoints is not None:
+            nodes = np.concatenate([nodes, self.midpoints], axis=1)
+        return float(areas(nodes).sum())
+
+    @cached_property
+    def extent(self) -> float:
+        """The longest side of the bounding box."""
+        return float(np.ptp(self.points, axis=0).max())
+
+    @cached_property
+    def mesh_size(self) -> float:
+        """The mean length of a triangle's side."""
+        return float(side_lengths(self.points[self.triangles]).mean())
+
+    def scaled(self, factor: float) -> Mesh:
+        """The mesh with every coordinate multiplied by `factor`."""
+        factor = checks.positive("The scale factor", factor)
+        midpoints = None if self.midpoints is None else self.midpoints * factor
+        return replace(self, points=self.points * factor, midpoints=midpoints)
+
+    def deformed(self, mapping: Deformation) -> Mesh:
+        """The mesh moved by formulas in x, y and z, or by a function from points to points.
+
+        Straight sides stay straight; midpoints move with the map. A map that folds the mesh is
+        refused.
+        """
+        nodes, cells = self._nodes_and_cells()
+        moved = point_map(mapping)(nodes)
+        check_unfolded(nodes, moved, cells, "deform")
+        midpoints = None if self.midpoints is None else moved[cells[:, 3:]]
+        return replace(self, points=moved[: len(self.points)], midpoints=midpoints)
+
+    def periodic(self, axes: Sequence[str]) -> Mesh:
+        """The mesh with its opposite sides glued along each of `axes`, such as ["x", "y"]."""
+        return replace(self, seams=find_seams(self.points, self.triangles, axes, self.seams))
+
+    def to_skfem(self) -> Any:
+        """A flat mesh as scikit-fem's `MeshTri`, or `MeshTri2` if curved. Seams are left out."""
+        return conversion.to_skfem(*self._nodes_and_cells(), self.boundaries)
+
+    def to_meshio(self) -> Any:
+        """A `meshio.Mesh` with each boundary as a cell set of lines. Seams are left out."""
+        return conversion.to_meshio(*self._nodes_and_cells(), self.boundaries)
+
+    def to_pyvista(self) -> Any:
+        """A `pyvista.UnstructuredGrid` of the linear or quadratic triangles alone."""
+        return conversion.to_pyvista(*self._nodes_and_cells())
+
+    @classmethod
+    def from_skfem(cls, mesh: Any) -> Mesh:
+        """The mesh of a scikit-fem `MeshTri` or `MeshTri2`, with its named boundaries."""
+        return cls(**conversion.fields_from_skfem(mesh))
+
+    @staticmethod
+    def from_meshio(mesh: Any) -> Mesh:
+        """The surface of a `meshio.Mesh`, repaired as a file's would be."""
+        from fempattern.geometry.formats import mesh_from_meshio
+
+        return mesh_from_meshio(mesh)
+
+    @staticmethod
+    def from_pyvista(mesh: Any) -> Mesh:
+        """The surface of a PyVista data set, repaired as a file's would be."""
+        from fempattern.geometry.formats import mesh_from_pyvista
+
+        return mesh_from_pyvista(mesh)
+
+    def _nodes_and_cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The vertices followed by any midpoints, once each, and cells of 3 or 6 of them."""
+        if self.midpoints is None:
+            return self.points, self.triangles
+        edges, numbers = number_edges(self.triangles)
+        middles = np.empty((len(edges), self.points.shape[1]))
+        middles[numbers] = self.midpoints
+        cells = np.hstack([self.triangles, len(self.points) + numbers])
+        return np.vstack([self.points, middles]), cells

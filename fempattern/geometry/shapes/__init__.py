@@ -1,0 +1,25 @@
+"""The built-in shapes."""
+
+from collections.abc import Callable
+
+from fempattern.geometry.shape import Shape
+from fempattern.geometry.shapes.closed import sphere, torus
+from fempattern.geometry.shapes.cones import cylinder, frustum, sector
+from fempattern.geometry.shapes.flat_cat import cat
+from fempattern.geometry.shapes.hides import fish, pelt
+from fempattern.geometry.shapes.listed import polygon
+from fempattern.geometry.shapes.plain import disk, rectangle
+
+SHAPES: dict[str, Callable[..., Shape]] = {
+    "cat": cat,
+    "rectangle": rectangle,
+    "disk": disk,
+    "polygon": polygon,
+    "pelt": pelt,
+    "fish": fish,
+    "sector": sector,
+    "frustum": frustum,
+    "cylinder": cylinder,
+    "sphere": sphere,
+    "torus": torus,
+}

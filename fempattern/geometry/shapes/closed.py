@@ -1,0 +1,71 @@
+"""The sphere and the torus."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from fempattern.errors import InputError
+from fempattern.geometry import meshing
+from fempattern.geometry.checks import positive
+from fempattern.geometry.mesh import Mesh
+from fempattern.geometry.shape import Axes, Shape
+from fempattern.geometry.shapes.plain import onto_unit_sphere
+
+
+def sphere(*, radius: float = 1) -> Shape:
+    """A sphere about the origin."""
+    unit = Shape(
+        name="sphere", area=4 * math.pi, extent=2, detail=0.25, coarsest=0.8, build=_build_sphere
+    )
+    return unit.scaled(positive("radius", radius))
+
+
+def _build_sphere(size: float, axes: Axes) -> Mesh:
+    splits = meshing.splits_needed(4 * math.pi, size)
+    with meshing.pygmsh_geometry() as (gmsh, geometry):
+        geometry.add_ball([0, 0, 0], 1, with_volume=False, mesh_size=size * 2**splits)
+        geometry.synchronize()
+        mesh = meshing.generate(gmsh, size * 2**splits, {}, flat=False)
+    mesh = meshing.facing(Mesh(onto_unit_sphere(mesh.points), mesh.triangles), onto_unit_sphere)
+    return meshing.refined(
+        mesh, splits, partial(meshing.with_curved_surface, project=onto_unit_sphere)
+    )
+
+
+def torus(*, major_radius: float = 1, minor_radius: float = 0.4) -> Shape:
+    """A ring about the z axis: a tube of `minor_radius` around a circle of `major_radius`."""
+    major, minor = positive("major_radius", major_radius), positive("minor_radius", minor_radius)
+    if minor > 0.99 * major:
+        raise InputError(
+            f"A torus with minor_radius = {minor:g} and major_radius = {major:g} has no hole to "
+            "mesh. Keep minor_radius below 0.99 times major_radius."
+        )
+    ratio = major / minor
+    area = 4 * math.pi**2 * ratio
+    build = partial(_build_torus, ratio, area)
+    unit = Shape(
+        name="torus", area=area, extent=2 * ratio + 2, detail=0.4, coarsest=0.8, build=build
+    )
+    return unit.scaled(minor)
+
+
+def _build_torus(major: float, area: float, size: float, axes: Axes) -> Mesh:
+    def core(points: np.ndarray) -> np.ndarray:
+        return major * onto_unit_sphere(points * [1, 1, 0])
+
+    def outward(points: np.ndarray) -> np.ndarray:
+        return onto_unit_sphere(points - core(points))
+
+    splits = meshing.splits_needed(area, size, coarsest=0.5)
+    with meshing.pygmsh_geometry("occ") as (gmsh, geometry):
+        geometry.add_torus([0, 0, 0], major, 1)
+        geometry.synchronize()
+        # At least eight edges around the hole, however narrow.
+        around = gmsh.model.mesh.field.add("MathEval")
+        gmsh.model.mesh.field.setString(around, "F", "0.75 * Sqrt(x^2 + y^2)")
+        gmsh.model.mesh.field.setAsBackgroundMesh(around)
+        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+        mesh = meshing.facing(meshing.generate(gmsh, size * 2**splits, {}, flat=False), outward)
+    curve = partial(meshing.with_curved_surface, project=lambda p: core(p) + outward(p))
+    return meshing.refined(mesh, splits, curve)

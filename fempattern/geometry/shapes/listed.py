@@ -1,0 +1,36 @@
+"""A flat shape from a list of points."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fempattern.errors import InputError
+from fempattern.geometry.checks import coordinate_array
+from fempattern.geometry.shape import Shape
+
+Points = Sequence[Sequence[float]] | np.ndarray
+
+
+def polygon(points: Points, *, holes: Sequence[Points] = ()) -> Shape:
+    """The inside of (x, y) points listed once around, with the boundaries `outline` and `holes`."""
+    import shapely
+
+    from fempattern.geometry.polygons import polygon_shape
+
+    if not isinstance(holes, list | tuple | np.ndarray):
+        raise InputError(f"holes must be a list of lists of points, not {holes!r}.")
+    inner = [ring(f"holes[{k}]", hole) for k, hole in enumerate(holes)]
+    return polygon_shape(shapely.Polygon(ring("points", points), inner), "polygon", tidy=False)
+
+
+def ring(name: str, points: Any) -> np.ndarray:
+    array = coordinate_array(name, points)
+    if array.ndim != 2 or array.shape[1] != 2 or len(np.unique(array, axis=0)) < 3:
+        raise InputError(
+            f"{name} must list at least three different (x, y) points, such as "
+            "[[0, 0], [1, 0], [0, 1]]."
+        )
+    if np.linalg.matrix_rank(array - array[0]) < 2:
+        raise InputError(f"All of {name} lie on one line. List points around an area.")
+    return array

@@ -1,0 +1,31 @@
+"""Built-in shapes. Each function returns a `Shape`, which a run meshes at the size it needs."""
+
+from fempattern.geometry.shape import Shape
+from fempattern.geometry.shapes import (
+    cat,
+    cylinder,
+    disk,
+    fish,
+    frustum,
+    pelt,
+    polygon,
+    rectangle,
+    sector,
+    sphere,
+    torus,
+)
+
+__all__ = [
+    "Shape",
+    "cat",
+    "cylinder",
+    "disk",
+    "fish",
+    "frustum",
+    "pelt",
+    "polygon",
+    "rectangle",
+    "sector",
+    "sphere",
+    "torus",
+]
