@@ -1,7 +1,15 @@
 """The formula language: text is parsed into a tree, then evaluated, derived or compiled."""
 
 from fempattern.expressions.parse import Formula, is_name, parse
-from fempattern.expressions.tree import SPACE, Expr, coordinates, evaluate, number, symbol
+from fempattern.expressions.tree import (
+    SPACE,
+    Expr,
+    coordinates,
+    evaluate,
+    evaluate_all,
+    number,
+    symbol,
+)
 
 __all__ = [
     "SPACE",
@@ -9,6 +17,7 @@ __all__ = [
     "Formula",
     "coordinates",
     "evaluate",
+    "evaluate_all",
     "is_name",
     "number",
     "parse",

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -20,28 +21,26 @@ COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_e
 
 
 class Expr:
-    """An immutable node: a `number`, a `symbol`, or an operation on other nodes."""
+    """An immutable node: a `number`, a `symbol`, or an operation on other nodes.
 
-    __slots__ = ("_hash", "args", "names", "op", "value")
+    Equal trees are one object, so comparing them is instant and shared parts are computed once.
+    """
 
-    def __init__(self, op: str, *args: Expr, value: Any = None) -> None:
-        self.op, self.args, self.value = op, args, value
-        own = {value} if op == "symbol" else set()
-        self.names: frozenset[str] = frozenset(own.union(*(arg.names for arg in args)))
-        self._hash = hash((op, args, value))
+    __slots__ = ("__weakref__", "args", "names", "op", "value")
+    _existing: ClassVar[WeakValueDictionary[Any, Expr]] = WeakValueDictionary()
+    op: str
+    args: tuple[Expr, ...]
+    value: Any
+    names: frozenset[str]
 
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        return self is other or (
-            isinstance(other, Expr)
-            and self._hash == other._hash
-            and (self.op, self.value, self.args) == (other.op, other.value, other.args)
-        )
+    def __new__(cls, op: str, *args: Expr, value: Any = None) -> Expr:
+        node = super().__new__(cls)
+        node.op, node.args, node.value = op, args, value
+        own = [value] if op == "symbol" else []
+        node.names = frozenset(own).union(*(arg.names for arg in args))
+        return cls._existing.setdefault((op, args, value), node)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # String hashes differ between processes, so a copy must compute its own.
         return functools.partial(Expr, value=self.value), (self.op, *self.args)
 
     def __add__(self, other: Expr) -> Expr:

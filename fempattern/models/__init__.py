@@ -1,1 +1,25 @@
-"""Models."""
+"""Reactions and diffusivities. Each function takes parameters by name and gives a `Model`."""
+
+from fempattern.models.builtin import (
+    barrio,
+    barrio_cubic,
+    brusselator,
+    gierer_meinhardt,
+    gray_scott,
+    lengyel_epstein,
+    schnakenberg,
+    substrate_depletion,
+    thomas,
+)
+
+__all__ = [
+    "barrio",
+    "barrio_cubic",
+    "brusselator",
+    "gierer_meinhardt",
+    "gray_scott",
+    "lengyel_epstein",
+    "schnakenberg",
+    "substrate_depletion",
+    "thomas",
+]

@@ -1,0 +1,115 @@
+"""Derivatives of expression trees, and the split of a rate into gains and losses."""
+
+from collections.abc import Callable
+
+from fempattern.expressions.tree import ONE, ZERO, Expr, in_order, number, symbol
+
+TWO = number(2)
+
+# The slope of f at a, given a and f(a). Functions not listed are piecewise constant.
+_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "negative": lambda a, f: -ONE,
+    "sin": lambda a, f: Expr("cos", a),
+    "cos": lambda a, f: -Expr("sin", a),
+    "tan": lambda a, f: ONE + f * f,
+    "arcsin": lambda a, f: ONE / Expr("sqrt", ONE - a * a),
+    "arccos": lambda a, f: -ONE / Expr("sqrt", ONE - a * a),
+    "arctan": lambda a, f: ONE / (ONE + a * a),
+    "sinh": lambda a, f: Expr("cosh", a),
+    "cosh": lambda a, f: Expr("sinh", a),
+    "tanh": lambda a, f: ONE - f * f,
+    "exp": lambda a, f: f,
+    "log": lambda a, f: ONE / a,
+    "log10": lambda a, f: ONE / (a * Expr("log", number(10))),
+    "sqrt": lambda a, f: ONE / (TWO * f),
+    "abs": lambda a, f: Expr("sign", a),
+}
+
+
+def _power_rule(a: Expr, b: Expr, da: Expr, db: Expr, f: Expr) -> Expr:
+    lowered = number(b.value - 1) if b.op == "number" else b - ONE
+    return b * a**lowered * da + f * Expr("log", a) * db
+
+
+_BINARY_RULES: dict[str, Callable[[Expr, Expr, Expr, Expr, Expr], Expr]] = {
+    "add": lambda a, b, da, db, f: da + db,
+    "subtract": lambda a, b, da, db, f: da - db,
+    "multiply": lambda a, b, da, db, f: da * b + a * db,
+    "divide": lambda a, b, da, db, f: (da - f * db) / b,
+    "power": _power_rule,
+    "arctan2": lambda a, b, da, db, f: (da * b - a * db) / (a * a + b * b),
+    "hypot": lambda a, b, da, db, f: (a * da + b * db) / f,
+    "mod": lambda a, b, da, db, f: da - Expr("floor", a / b) * db,
+    "minimum": lambda a, b, da, db, f: Expr("where", Expr("less_equal", a, b), da, db),
+    "maximum": lambda a, b, da, db, f: Expr("where", Expr("greater_equal", a, b), da, db),
+}
+
+
+def derivative(root: Expr, name: str) -> Expr:
+    slope: dict[Expr, Expr] = {}
+    for node in in_order([root]):
+        inner = [slope[arg] for arg in node.args]
+        if name not in node.names:
+            slope[node] = ZERO
+        elif node.op == "symbol":
+            slope[node] = ONE
+        elif node.op == "where":
+            slope[node] = Expr("where", node.args[0], *inner[1:])
+        elif node.op in _SLOPES:
+            slope[node] = _SLOPES[node.op](node.args[0], node) * inner[0]
+        elif node.op in _BINARY_RULES:
+            (a, b), (da, db) = node.args, inner
+            slope[node] = _BINARY_RULES[node.op](a, b, da, db, node)
+        else:
+            slope[node] = ZERO
+    return slope[root]
+
+
+_MOST_TERMS = 256
+
+
+def _terms(root: Expr) -> list[Expr]:
+    """The summands of `root` once products are multiplied out; denominators stay whole."""
+    terms: dict[Expr, list[Expr]] = {}
+    for node in in_order([root]):
+        parts = [terms[arg] for arg in node.args]
+        match node.op:
+            case "add":
+                found = parts[0] + parts[1]
+            case "subtract":
+                found = parts[0] + [-term for term in parts[1]]
+            case "negative":
+                found = [-term for term in parts[0]]
+            case "multiply":
+                found = [left * right for left in parts[0] for right in parts[1]]
+            case "divide":
+                found = [term / node.args[1] for term in parts[0]]
+            case _:
+                found = [node]
+        terms[node] = found if len(found) <= _MOST_TERMS else [node]
+    return terms[root]
+
+
+def _without_factor(term: Expr, factor: Expr) -> Expr | None:
+    """`term` divided by `factor`, if that is one of its factors."""
+    rest: dict[Expr, Expr] = {factor: ONE}
+    for node in in_order([term]):
+        first = rest.get(node.args[0]) if node.args else None
+        if node.op == "multiply" and node.args[1] in rest:
+            rest[node] = node.args[0] * rest[node.args[1]]
+        elif first and node.op in ("multiply", "divide", "negative"):
+            rest[node] = Expr(node.op, first, *node.args[1:])
+        elif first and node.op == "power" and node.args[1].op == "number":
+            if (exponent := node.args[1].value) >= 1:
+                rest[node] = first * node.args[0] ** number(exponent - 1)
+    return rest.get(term)
+
+
+def loss_rate(rate: Expr, name: str, *, free_of: frozenset[str] = frozenset()) -> Expr:
+    """The sum of all c ≥ 0 such that -c·name is a term of `rate` and c names none of `free_of`."""
+    total = ZERO
+    for term in _terms(rate):
+        coefficient = _without_factor(term, symbol(name))
+        if coefficient and coefficient.names.isdisjoint(free_of):
+            total = total + Expr("maximum", -coefficient, ZERO)
+    return total

@@ -1,0 +1,138 @@
+"""The weak forms, and their assembly on flat domains and surfaces alike."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from skfem import BilinearForm, LinearForm
+from skfem.helpers import dot, grad
+
+from fempattern.fem.compiled import lean_kernel
+from fempattern.fem.mapping import EmbeddedMapping, loose_basis
+from fempattern.fem.space import Space
+
+# A coefficient is asked for its values at points (cells, quadrature points, axes) of the domain
+# as it was meshed, so it travels with the tissue when the domain grows.
+Coefficient = Callable[[np.ndarray], Any]
+Form = Callable[[Any, np.ndarray], np.ndarray]
+
+_CHUNK = 4096  # triangles at a time: stays in cache, and bounds the memory
+
+
+def mass(weight: Coefficient | None = None) -> Form:
+    """∫ w u v"""
+
+    def local(basis: Any, points: np.ndarray) -> np.ndarray:
+        factor = 1.0 if weight is None else weight(points)
+        return BilinearForm(lambda u, v, _: factor * u.value * v.value).elemental(basis).data
+
+    return local
+
+
+def stiffness(
+    diffusivity: Coefficient | None = None,
+    ratio: Coefficient | None = None,
+    direction: Coefficient | None = None,
+) -> Form:
+    """∫ D (∇u·∇v + (ratio − 1)(e·∇u)(e·∇v)), with e the unit direction along the surface."""
+
+    def local(basis: Any, points: np.ndarray) -> np.ndarray:
+        factor = 1.0 if diffusivity is None else diffusivity(points)
+        if ratio is None or direction is None:
+            return BilinearForm(lambda u, v, _: factor * dot(grad(u), grad(v))).elemental(basis).data
+        e, extra = _unit_direction(basis.mapping, direction(points)), ratio(points) - 1
+
+        def form(u: Any, v: Any, _: Any) -> Any:
+            return factor * (dot(grad(u), grad(v)) + extra * dot(e, grad(u)) * dot(e, grad(v)))
+
+        return BilinearForm(form).elemental(basis).data
+
+    return local
+
+
+MASS, LAPLACE = mass(), stiffness()
+# These two depend on no parameter, so each space assembles them once. Treat them as read-only.
+_UNMOVED: WeakKeyDictionary[Space, dict[Form, np.ndarray]] = WeakKeyDictionary()
+
+
+def _unit_direction(mapping: EmbeddedMapping, components: Sequence[Any]) -> np.ndarray:
+    vectors = np.zeros_like(mapping.positions)
+    for axis, component in enumerate(components[: len(vectors)]):
+        vectors[axis] = component
+    along = mapping.along_cells(vectors)
+    length = np.linalg.norm(along, axis=0)
+    # Where the direction vanishes or points out of the surface, diffusion is isotropic.
+    return along / np.where(length > 1e-9 * np.linalg.norm(vectors, axis=0), length, np.inf)
+
+
+def _bases(
+    space: Space, nodes: np.ndarray | None, boundary: str | None
+) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+    """For each chunk of cells: a basis, its unmoved quadrature points, and its unknowns."""
+    cells = space.grid.cells if boundary is None else space.boundary_nodes(boundary)
+    for first in range(0, len(cells), _CHUNK):
+        chunk = cells[first : first + _CHUNK]
+        unmoved = space.grid.nodes[chunk]
+        basis = loose_basis(unmoved if nodes is None else nodes[chunk], edges=boundary is not None)
+        shape_values = np.array([function[0].value[0] for function in basis.basis])
+        yield basis, shape_values.T @ unmoved, space.unknown_of_node[chunk]
+
+
+def assemble(
+    space: Space,
+    forms: Sequence[Form],
+    *,
+    nodes: np.ndarray | None = None,
+    boundary: str | None = None,
+) -> list[np.ndarray]:
+    """The entries of each form's matrix, over the domain or one boundary, with `nodes` moved."""
+    unmoved = _UNMOVED.setdefault(space, {}) if nodes is None and boundary is None else {}
+    totals = {form: np.zeros(space.pattern.nnz) for form in forms if form not in unmoved}
+    if totals:
+        _accumulate(space, totals, _bases(space, nodes, boundary))
+    unmoved.update({form: totals[form] for form in (MASS, LAPLACE) if form in totals})
+    return [totals[form] if form in totals else unmoved[form] for form in forms]
+
+
+def _accumulate(space: Space, totals: dict[Form, np.ndarray], chunks: Iterator[Any]) -> None:
+    pattern = space.pattern
+    starts, columns = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32, copy=False)
+    for basis, points, unknowns in chunks:
+        slots = np.empty(unknowns.size * unknowns.shape[1], np.int64)
+        _find_slots(starts, columns, np.ascontiguousarray(unknowns), slots)
+        for form, total in totals.items():
+            np.add.at(total, slots, form(basis, points))
+
+
+def boundary_load(
+    space: Space, boundary: str, inflow: Coefficient, *, nodes: np.ndarray | None = None
+) -> np.ndarray:
+    """∫ g v along a boundary."""
+    load = np.zeros(space.size)
+    for basis, points, unknowns in _bases(space, nodes, boundary):
+        local = LinearForm(lambda v, _, g=inflow(points): g * v.value).elemental(basis).data
+        np.add.at(load, unknowns.T.ravel(), local)
+    return load
+
+
+def lumped(space: Space, entries: np.ndarray) -> np.ndarray:
+    """Each row's sum, moved onto the diagonal."""
+    pattern = space.pattern
+    rows = np.repeat(np.arange(space.size), np.diff(pattern.indptr))
+    return np.where(rows == pattern.indices, np.add.reduceat(entries, pattern.indptr[:-1])[rows], 0)
+
+
+@lean_kernel
+def _find_slots(
+    starts: np.ndarray, columns: np.ndarray, cells: np.ndarray, slots: np.ndarray
+) -> None:
+    count, width = cells.shape
+    for cell in range(count):
+        for i in range(width):
+            row = cells[cell, i]
+            for j in range(width):
+                slot = starts[row]
+                for entry in range(starts[row], starts[row + 1]):
+                    slot += columns[np.uint64(entry)] < cells[cell, j]
+                slots[(j * width + i) * count + cell] = slot

@@ -1,0 +1,104 @@
+"""A mesh and an element: the nodes, the unknowns, and where matrices have entries."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from fempattern.errors import InputError, choose
+from fempattern.fem.grid import Grid
+from fempattern.fem.ordering import elimination_ranks
+from fempattern.geometry.mesh import Mesh
+from fempattern.limits import MAX_NODES, check_node_count
+
+ELEMENTS = ("P1", "P2")
+_SIDES = [[0, 1], [1, 2], [2, 0]]
+
+
+class Space:
+    """Continuous P1 or P2 functions on a mesh.
+
+    Nodes are the vertices, then for P2 the middles of the edges. Unknowns are the nodes with
+    periodic twins merged, numbered in elimination order so that solves need no permutation.
+    """
+
+    def __init__(
+        self, mesh: Mesh, element: str = "P2", *, lumped: bool = False, max_nodes: int = MAX_NODES
+    ) -> None:
+        self.mesh, self.element, self.lumped = mesh, choose("element", element, ELEMENTS), lumped
+        if lumped and self.element == "P2":
+            raise InputError(
+                'Lumping leaves P2 vertices without mass. Use domain.element = "P1" with it.'
+            )
+        vertices = len(mesh.points)
+        check_node_count(vertices + 1.5 * len(mesh.triangles) * (self.element == "P2"), max_nodes)
+        self._edge_keys, sides = np.unique(self._key(mesh.triangles[:, _SIDES]), return_inverse=True)
+        ends = np.column_stack(np.divmod(self._edge_keys, vertices))
+        nodes, cells = mesh.points, mesh.triangles
+        if self.element == "P2":
+            middles = nodes[ends].mean(axis=1)
+            if mesh.midpoints is not None:
+                middles[sides.reshape(-1, 3)] = mesh.midpoints
+            nodes = np.concatenate([nodes, middles])
+            cells = np.hstack([cells, vertices + sides.reshape(-1, 3)])
+        self.grid = Grid(nodes, cells, self._find_twins(len(nodes)))
+        self.node_of_unknown, self.unknown_of_node = self._number_unknowns(ends)
+        self.size = len(self.node_of_unknown)
+        self.points = nodes[self.node_of_unknown]
+
+    def _key(self, edges: np.ndarray) -> np.ndarray:
+        return edges.min(axis=-1) * len(self.mesh.points) + edges.max(axis=-1)
+
+    def edge_nodes(self, edges: np.ndarray) -> np.ndarray:
+        """The two ends of each edge, and for P2 its middle."""
+        if self.element == "P1":
+            return edges
+        middles = len(self.mesh.points) + np.searchsorted(self._edge_keys, self._key(edges))
+        return np.column_stack([edges, middles])
+
+    def boundary_nodes(self, name: str) -> np.ndarray:
+        """The nodes of each edge of a boundary, apart from edges glued to another side."""
+        edges = self.mesh.boundaries[name]
+        if self.mesh.seams is not None:
+            edges = edges[~np.isin(self._key(edges), self._key(self.mesh.seams))]
+        return self.edge_nodes(edges)
+
+    def _find_twins(self, count: int) -> np.ndarray | None:
+        seams = self.mesh.seams
+        if seams is None or len(seams) == 0:
+            return None
+        left, right = (self.edge_nodes(seams[:, side]).ravel() for side in (0, 1))
+        links = sparse.coo_array((np.ones(len(left)), (left, right)), shape=(count, count))
+        groups = connected_components(links, directed=False)[1]
+        return np.unique(groups, return_index=True)[1][groups]
+
+    def _number_unknowns(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        count = len(self.grid.nodes)
+        twins = np.arange(count) if self.grid.twins is None else self.grid.twins
+        # Dissecting the vertices alone is four times less work, and serves P2 as well:
+        # the middle of an edge goes just before the earlier of its ends.
+        ranks = elimination_ranks(twins[ends], len(self.mesh.points))
+        places = 2 * ranks + 1
+        if self.element == "P2":
+            places = np.concatenate([places, 2 * ranks[twins[ends]].min(axis=1)])
+        originals = np.flatnonzero(twins == np.arange(count))
+        order = originals[np.argsort(places[originals], kind="stable")]
+        unknowns = np.empty(count, np.int32)
+        unknowns[order] = np.arange(len(order))
+        return order, unknowns[twins]
+
+    @cached_property
+    def pattern(self) -> sparse.csr_array:
+        """Which unknowns share a triangle. Every matrix stores its entries in this order."""
+        cells = self.unknown_of_node[self.grid.cells]
+        starts = np.arange(0, cells.size + 1, cells.shape[1], dtype=np.int32)
+        incidence = sparse.csr_array((np.ones(cells.size, bool), cells.ravel(), starts))
+        pattern = incidence.T.tocsr() @ incidence
+        pattern.sort_indices()
+        return pattern
+
+    def matrix(self, entries: np.ndarray) -> sparse.csr_array:
+        """Entries in the order of `pattern`, as a SciPy matrix."""
+        pattern = self.pattern
+        return sparse.csr_array((entries, pattern.indices, pattern.indptr), shape=pattern.shape)

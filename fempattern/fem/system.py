@@ -1,0 +1,163 @@
+"""A model on a space: the ordinary differential equations d(Mu)/dt + Au = MF + load."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fempattern.errors import InputError
+from fempattern.expressions import SPACE, Expr, Formula, coordinates, evaluate, number
+from fempattern.fem import assembly
+from fempattern.fem.conditions import BoundaryTable, read_conditions
+from fempattern.fem.grid import Grid
+from fempattern.fem.motion import Motion
+from fempattern.fem.space import Space
+from fempattern.geometry.deformation import check_unfolded
+from fempattern.models.model import Model
+
+
+class System:
+    """Matrices are arrays of entries in the order of `space.pattern`, exact at the given time."""
+
+    def __init__(
+        self,
+        space: Space,
+        model: Model,
+        boundary: BoundaryTable | None = None,
+        growth: Sequence[Formula] | None = None,
+    ) -> None:
+        self.space, self.model = space, model
+        self.motion = Motion(growth, model, space.points.shape[1]) if growth else None
+        self.conditions = read_conditions(boundary or {}, model, space)
+        self.place = coordinates(space.points)
+        self.shape = (len(model.species), space.size)
+        self._fixed = [
+            (condition, np.unique(space.unknown_of_node[space.boundary_nodes(condition.boundary)]))
+            for condition in self.conditions
+            if condition.value
+        ]
+        self.is_fixed = np.zeros(self.shape, bool)
+        for condition, unknowns in self._fixed:
+            self.is_fixed[condition.species, unknowns] = True
+        self.boundary_varies = any(
+            "t" in data.names or bool(self.motion and condition.inflow)
+            for condition in self.conditions
+            if (data := condition.value or condition.inflow)
+        )
+
+    def values(
+        self, tree: Expr, points: np.ndarray, t: Any, where: str, *, least: float = -np.inf
+    ) -> Any:
+        """A formula's values, which must be finite and no smaller than `least`."""
+        values = evaluate(tree, {**self.model.constants, **coordinates(points), "t": t})
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"{where} is undefined somewhere on the domain near t = {np.max(t):.4g}. Look "
+                "for a division by zero, or a root or logarithm of a negative number."
+            )
+        if np.min(values) < least:
+            raise InputError(
+                f"{where} falls to {np.min(values):.4g} near t = {np.max(t):.4g}. "
+                f"Keep it at {least:g} or above."
+            )
+        return values
+
+    def _coefficient(
+        self, tree: Expr, t: float, where: str, least: float = -np.inf
+    ) -> assembly.Coefficient:
+        return lambda points: self.values(tree, points, t, where, least=least)
+
+    def nodes(self, t: float) -> np.ndarray | None:
+        """Where the nodes are, or None if the domain does not move."""
+        if self.motion is None:
+            return None
+        grid = self.space.grid
+        moved = self.motion.moved(grid.nodes, t)
+        check_unfolded(grid.nodes, moved, grid.cells, f"domain.growth at t = {t:.4g}")
+        return moved
+
+    def grid(self, t: float) -> Grid:
+        nodes = self.nodes(t)
+        return self.space.grid if nodes is None else replace(self.space.grid, nodes=nodes)
+
+    def is_oriented(self, species: int) -> bool:
+        return self.model.ratios[species] is not number(1)
+
+    def diffusion_form(self, species: int, t: float) -> assembly.Form:
+        """The species' stiffness, without its diffusivity if that is the same everywhere."""
+        model, name = self.model, self.model.species[species]
+        tree = model.diffusivities[species]
+        diffusivity = None
+        if not tree.names.isdisjoint(SPACE):
+            diffusivity = self._coefficient(tree, t, f"model.diffusion.{name}", 0)
+        if not self.is_oriented(species):
+            return assembly.stiffness(diffusivity) if diffusivity else assembly.LAPLACE
+        return assembly.stiffness(
+            diffusivity,
+            self._coefficient(model.ratios[species], t, f"model.anisotropy.{name}", 0),
+            lambda points: [self.values(c, points, t, "model.direction") for c in model.heading],
+        )
+
+    def diffusion_factor(self, species: int, times: Any) -> np.ndarray:
+        """What `diffusion_form` leaves out, at each time."""
+        tree, where = self.model.diffusivities[species], self.model.species[species]
+        if not tree.names.isdisjoint(SPACE):
+            return np.ones_like(times, float)
+        factor = self.values(tree, np.zeros(3), times, f"model.diffusion.{where}", least=0)
+        return np.broadcast_to(factor, np.shape(times))
+
+    def exchange(self, species: int, t: float, nodes: np.ndarray | None) -> np.ndarray | None:
+        """The part of A that comes from exchange through boundaries."""
+        parts = [
+            assembly.assemble(
+                self.space,
+                [assembly.mass(self._coefficient(c.exchange, t, f"{c.where}.exchange", 0))],
+                nodes=nodes,
+                boundary=c.boundary,
+            )[0]
+            for c in self.conditions
+            if c.exchange and c.species == species
+        ]
+        if not parts:
+            return None
+        total = np.sum(parts, axis=0)
+        return assembly.lumped(self.space, total) if self.space.lumped else total
+
+    def parts(self, t: float, nodes: np.ndarray | None) -> tuple[np.ndarray, list[np.ndarray]]:
+        """M, and each species' `diffusion_form`; species with the same form share one array."""
+        forms = [self.diffusion_form(species, t) for species in range(self.shape[0])]
+        mass, *stiffness = assembly.assemble(self.space, [assembly.MASS, *forms], nodes=nodes)
+        return assembly.lumped(self.space, mass) if self.space.lumped else mass, stiffness
+
+    def matrices(self, t: float) -> tuple[np.ndarray, list[np.ndarray]]:
+        """M, and each species' whole A."""
+        nodes = self.nodes(t)
+        mass, parts = self.parts(t, nodes)
+        stiffness = [self.diffusion_factor(k, t) * part for k, part in enumerate(parts)]
+        for species, entries in enumerate(stiffness):
+            if (exchange := self.exchange(species, t, nodes)) is not None:
+                entries += exchange
+        return mass, stiffness
+
+    def load(self, t: float) -> np.ndarray:
+        load = np.zeros(self.shape)
+        for c in self.conditions:
+            if c.inflow:
+                nodes = self.motion.moved(self.space.grid.nodes, t) if self.motion else None
+                inflow = self._coefficient(c.inflow, t, c.where)
+                load[c.species] += assembly.boundary_load(self.space, c.boundary, inflow, nodes=nodes)
+        return load
+
+    def impose(self, state: np.ndarray, t: float) -> np.ndarray:
+        """Write the fixed boundary values into `state`."""
+        for condition, unknowns in self._fixed:
+            assert condition.value
+            points = self.space.points[unknowns]
+            state[condition.species, unknowns] = self.values(
+                condition.value, points, t, condition.where
+            )
+        return state
+
+    def rates(self, state: np.ndarray, t: float) -> np.ndarray:
+        return self.model.rates_at(state, {**self.place, "t": t})

@@ -1,0 +1,161 @@
+"""The built-in models: the same formulas that a user could type."""
+
+import csv
+from collections.abc import Callable
+from importlib import resources
+
+from fempattern.errors import InputError
+from fempattern.expressions import Formula
+from fempattern.models.model import Model
+
+
+def thomas(**parameters: Formula) -> Model:
+    """Substrate inhibition, after Thomas and Murray.
+
+    ∂s/∂t = Δs + γ(s0 − s − h),  ∂a/∂t = dΔa + γ(α(a0 − a) − h),  h = ρsa/(1 + s + Ks²)
+
+    The defaults are the textbook's and fade; K = 0.1 gives a lasting pattern.
+    """
+    uptake = "rho*s*a/(1 + s + K*s^2)"
+    return Model(
+        {"s": f"gamma*(s0 - s - {uptake})", "a": f"gamma*(alpha*(a0 - a) - {uptake})"},
+        {"s": 1, "a": "d"},
+        {"alpha": 1.5, "K": 0.125, "rho": 13, "s0": 103, "a0": 77, "d": 7, "gamma": 510},
+        name="thomas",
+        positive=("s", "a"),
+    ).with_parameters(**parameters)
+
+
+def schnakenberg(**parameters: Formula) -> Model:
+    """∂u/∂t = Δu + γ(a − u + u²v),  ∂v/∂t = dΔv + γ(b − u²v)"""
+    return Model(
+        {"u": "gamma*(a - u + u^2*v)", "v": "gamma*(b - u^2*v)"},
+        {"u": 1, "v": "d"},
+        {"a": -0.3, "b": 1.53, "d": 5, "gamma": 450},
+        name="schnakenberg",
+        positive=("u", "v"),
+    ).with_parameters(**parameters)
+
+
+def gierer_meinhardt(**parameters: Formula) -> Model:
+    """∂u/∂t = Δu + γ(a − bu + u²/(v(1 + ku²))),  ∂v/∂t = dΔv + γ(u² − v)
+
+    k = 0 is the unsaturated form; saturation turns spots into stripes.
+    """
+    return Model(
+        {"u": "gamma*(a - b*u + u^2/(v*(1 + k*u^2)))", "v": "gamma*(u^2 - v)"},
+        {"u": 1, "v": "d"},
+        {"a": 0.1, "b": 1, "k": 0, "d": 15, "gamma": 2500},
+        name="gierer-meinhardt",
+        positive=("u", "v"),
+    ).with_parameters(**parameters)
+
+
+def lengyel_epstein(**parameters: Formula) -> Model:
+    """The CIMA reaction.
+
+    ∂u/∂t = Δu + a − u − 4uv/(1 + u²),  ∂v/∂t = δcΔv + δb(u − uv/(1 + u²))
+    """
+    return Model(
+        {"u": "a - u - 4*u*v/(1 + u^2)", "v": "delta*b*(u - u*v/(1 + u^2))"},
+        {"u": 1, "v": "delta*c"},
+        {"a": 30, "b": 2.8, "c": 1.5, "delta": 8},
+        name="lengyel-epstein",
+        positive=("u", "v"),
+    ).with_parameters(**parameters)
+
+
+def barrio(**parameters: Formula) -> Model:
+    """The generic model of Barrio, Varea, Aragón and Maini; u and v are deviations.
+
+    ∂u/∂t = DδΔu + αu + v − w,  ∂v/∂t = δΔv − αu + βv + w,  w = r2·uv + α·r3·uv²
+    """
+    exchange = "(r2*u*v + alpha*r3*u*v^2)"
+    return Model(
+        {"u": f"alpha*u + v - {exchange}", "v": f"-alpha*u + beta*v + {exchange}"},
+        {"u": "D*delta", "v": "delta"},
+        {"alpha": 0.899, "beta": -0.91, "r2": 2, "r3": 3.5, "D": 0.45, "delta": 6},
+        name="barrio",
+        steady_state={"u": 0, "v": 0},
+    ).with_parameters(**parameters)
+
+
+def barrio_cubic(**parameters: Formula) -> Model:
+    """The same with one of 42 sets of cubic terms f₃ and g₃, chosen by `set`.
+
+    ∂u/∂t = DδΔu + αu + v − r2·uv + f₃,  ∂v/∂t = δΔv − αu + βv + r2·uv + g₃
+    """
+    table = resources.files(__package__).joinpath("cubic_terms.csv").read_text(encoding="utf-8")
+    sets = {row["set"]: row for row in csv.DictReader(table.splitlines())}
+    chosen = parameters.pop("set", 3)
+    if (terms := sets.get(str(chosen).removesuffix(".0"))) is None:
+        raise InputError(f"model.parameters.set is {chosen!r}. Give a whole number from 1 to 42.")
+    strengths = {"r2": 3, "r3": 2, "r4": 2, "r5": 1}
+    return Model(
+        {
+            "u": f"alpha*u + v - r2*u*v + ({terms['f_cubic']})",
+            "v": f"-alpha*u + beta*v + r2*u*v + ({terms['g_cubic']})",
+        },
+        {"u": "D*delta", "v": "delta"},
+        {"alpha": 0.9, "beta": -0.91, "D": 0.2, "delta": 0.001, **strengths},
+        name="barrio-cubic",
+        steady_state={"u": 0, "v": 0},
+    ).with_parameters(**parameters)
+
+
+def brusselator(**parameters: Formula) -> Model:
+    """∂u/∂t = DuΔu + a − (b + 1)u + u²v,  ∂v/∂t = DvΔv + bu − u²v"""
+    return Model(
+        {"u": "a - (b + 1)*u + u^2*v", "v": "b*u - u^2*v"},
+        {"u": "Du", "v": "Dv"},
+        {"a": 4.5, "b": 8.5, "Du": 0.0015, "Dv": 0.012},
+        name="brusselator",
+        positive=("u", "v"),
+    ).with_parameters(**parameters)
+
+
+def gray_scott(**parameters: Formula) -> Model:
+    """∂u/∂t = DuΔu + F(1 − u) − uv²,  ∂v/∂t = DvΔv + uv² − (F + k)v
+
+    Small noise dies out, so runs start from scattered patches.
+    """
+    return Model(
+        {"u": "F*(1 - u) - u*v^2", "v": "u*v^2 - (F + k)*v"},
+        {"u": "Du", "v": "Dv"},
+        {"F": 0.03, "k": 0.062, "Du": 6e-5, "Dv": 3e-5},
+        name="gray-scott",
+        positive=("u", "v"),
+        steady_state={"u": 1, "v": 0},
+        patch={"u": 0.5, "v": 0.25},
+    ).with_parameters(**parameters)
+
+
+def substrate_depletion(**parameters: Formula) -> Model:
+    """Meinhardt's activator and depleted substrate.
+
+    ∂u/∂t = DuΔu + ρu·w − μu,  ∂v/∂t = DvΔv + σ − ρv·w,  w = u²v/(1 + κu²)
+    """
+    uptake = "u^2*v/(1 + kappa*u^2)"
+    return Model(
+        {"u": f"rho_u*{uptake} - mu*u", "v": f"sigma - rho_v*{uptake}"},
+        {"u": "Du", "v": "Dv"},
+        {"rho_u": 1, "rho_v": 2, "mu": 1, "sigma": 2, "kappa": 0, "Du": 2e-4, "Dv": 4e-3},
+        name="substrate-depletion",
+        positive=("u", "v"),
+    ).with_parameters(**parameters)
+
+
+MODELS: dict[str, Callable[..., Model]] = {
+    make.__name__.replace("_", "-"): make
+    for make in (
+        thomas,
+        schnakenberg,
+        gierer_meinhardt,
+        lengyel_epstein,
+        barrio,
+        barrio_cubic,
+        brusselator,
+        gray_scott,
+        substrate_depletion,
+    )
+}

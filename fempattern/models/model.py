@@ -1,0 +1,200 @@
+"""Reactions and diffusivities."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fempattern.errors import InputError, suggestion
+from fempattern.expressions import SPACE, Expr, Formula, evaluate_all, is_name, parse
+from fempattern.expressions.calculus import derivative
+from fempattern.limits import MAX_SPECIES
+
+PLACE_AND_TIME = (*SPACE, "t")
+
+
+@dataclass(frozen=True)
+class Model:
+    """A reaction-diffusion system: ∂u/∂t = ∇·(D∇u) + f for each species u.
+
+    Args:
+        reactions: species name to its reaction term f.
+        diffusion: species name to its diffusivity D.
+        parameters: name to a number, or to a formula in x, y, z, t and other parameters.
+        name: what reports call the model.
+        positive: species that are concentrations; a run warns if one turns negative.
+        steady_state: where there are several, the one nearest these values is used.
+        direction: two or three formulas for the direction that `anisotropy` refers to.
+        anisotropy: species name to its diffusivity along `direction` over that across it.
+        patch: for models that small noise cannot start, the values in the default seed patches.
+    """
+
+    reactions: Mapping[str, Formula]
+    diffusion: Mapping[str, Formula]
+    parameters: Mapping[str, Formula] = field(default_factory=dict)
+    _: KW_ONLY
+    name: str = "custom"
+    positive: Sequence[str] = ()
+    steady_state: Mapping[str, float] = field(default_factory=dict)
+    direction: Sequence[Formula] = ()
+    anisotropy: Mapping[str, Formula] = field(default_factory=dict)
+    patch: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for table in ("reactions", "diffusion", "parameters", "anisotropy"):
+            if not isinstance(getattr(self, table), Mapping):
+                raise InputError(f"model.{table} must map names to numbers or formulas.")
+            object.__setattr__(self, table, dict(getattr(self, table)))
+        self._check_names()
+        if bool(self.anisotropy) != (len(self.direction) in (2, 3)):
+            raise InputError(
+                "model.anisotropy and model.direction go together: give a ratio for some "
+                'species, and a direction of two or three formulas, such as ["1", "0"].'
+            )
+        # Parse everything now, so that a mistake is reported where it is made.
+        _ = self.rates, self.diffusivities, self.ratios, self.heading
+
+    def _check_names(self) -> None:
+        if not 0 < len(self.reactions) <= MAX_SPECIES:
+            raise InputError(f"model.reactions must name between 1 and {MAX_SPECIES} species.")
+        for name in (*self.reactions, *self.parameters):
+            if not is_name(name) or (name == "pigment" and name in self.reactions):
+                raise InputError(
+                    f"'{name}' cannot name a species or parameter. Use letters, digits and _, "
+                    "and avoid x, y, z, t, pi and pigment."
+                )
+            if name in self.reactions and name in self.parameters:
+                raise InputError(f"'{name}' is both a species and a parameter. Rename one.")
+        for table in ("diffusion", "positive", "steady_state", "anisotropy", "patch"):
+            for name in getattr(self, table):
+                self.index(name, f"model.{table}")
+        if missing := [name for name in self.reactions if name not in self.diffusion]:
+            raise InputError(f"model.diffusion lacks '{missing[0]}'. Give it one; 0 is allowed.")
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return tuple(self.reactions)
+
+    def with_parameters(self, /, **parameters: Formula) -> Model:
+        """The same model with some parameters changed."""
+        for name in parameters:
+            if name not in self.parameters:
+                raise InputError(
+                    f"The {self.name} model has no parameter '{name}'. "
+                    + suggestion(name, self.parameters)
+                )
+        return replace(self, parameters={**self.parameters, **parameters})
+
+    # What follows serves the rest of the package and is not part of the public interface.
+
+    def index(self, species: str, where: str) -> int:
+        if species not in self.reactions:
+            raise InputError(
+                f"{where} names the unknown species '{species}'. "
+                + suggestion(species, self.reactions)
+            )
+        return self.species.index(species)
+
+    @cached_property
+    def _definitions(self) -> dict[str, Expr]:
+        names = (*self.species, *self.parameters, *PLACE_AND_TIME)
+        return {
+            name: parse(value, names, f"model.parameters.{name}")
+            for name, value in self.parameters.items()
+        }
+
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        """The parameters that are plain numbers. They stay as names in the expressions."""
+        plain = {name: tree for name, tree in self._definitions.items() if not tree.names}
+        values = dict(zip(plain, map(float, evaluate_all(plain.values(), {})), strict=True))
+        for name, value in values.items():
+            if not np.isfinite(value):
+                raise InputError(f"model.parameters.{name} comes out as {value}. Check it.")
+        return values
+
+    @cached_property
+    def _formulas(self) -> dict[str, Expr]:
+        """The other parameters, written out in constants, species, x, y, z and t."""
+        trees = {k: tree for k, tree in self._definitions.items() if k not in self.constants}
+        needs = {name: sorted(tree.names & trees.keys()) for name, tree in trees.items()}
+        written: dict[str, Expr] = {}
+        try:
+            for name in graphlib.TopologicalSorter(needs).static_order():
+                written[name] = trees[name].substituted(written)
+        except graphlib.CycleError as error:
+            raise InputError(
+                f"The parameters are defined in a circle: {' → '.join(error.args[1])}. "
+                "Give one of them a number."
+            ) from None
+        return written
+
+    def expression(self, formula: Formula, where: str, extra: Sequence[str] = ()) -> Expr:
+        """A formula in the parameters, x, y, z, t and the names in `extra`."""
+        names = (*self.species, *self.parameters, *PLACE_AND_TIME, *extra)
+        tree = parse(formula, names, where).substituted(self._formulas)
+        if used := sorted(tree.names & (set(self.species) - set(extra))):
+            raise InputError(
+                f"{where} depends on the species '{used[0]}'. Only reactions may; use "
+                "parameters, x, y, z and t here."
+            )
+        return tree
+
+    @cached_property
+    def rates(self) -> tuple[Expr, ...]:
+        return tuple(
+            self.expression(formula, f"model.reactions.{name}", self.species)
+            for name, formula in self.reactions.items()
+        )
+
+    @cached_property
+    def slopes(self) -> tuple[tuple[Expr, ...], ...]:
+        """The Jacobian of the reactions."""
+        return tuple(tuple(derivative(rate, name) for name in self.species) for rate in self.rates)
+
+    @cached_property
+    def diffusivities(self) -> tuple[Expr, ...]:
+        return tuple(
+            self.expression(self.diffusion[name], f"model.diffusion.{name}")
+            for name in self.species
+        )
+
+    @cached_property
+    def ratios(self) -> tuple[Expr, ...]:
+        return tuple(
+            self.expression(self.anisotropy.get(name, 1), f"model.anisotropy.{name}")
+            for name in self.species
+        )
+
+    @cached_property
+    def heading(self) -> tuple[Expr, ...]:
+        return tuple(self.expression(part, "model.direction") for part in self.direction)
+
+    @cached_property
+    def varies_with(self) -> frozenset[str]:
+        """Which of x, y, z and t the equations depend on."""
+        trees = (*self.rates, *self.diffusivities, *self.ratios)
+        return frozenset(PLACE_AND_TIME) & frozenset().union(*(tree.names for tree in trees))
+
+    def rates_at(self, state: np.ndarray, place: Mapping[str, Any]) -> np.ndarray:
+        """Reactions (species, …) of a state (species, …), given x, y, z and t in `place`."""
+        return self._evaluate(self.rates, state, place)
+
+    def jacobian_at(self, state: np.ndarray, place: Mapping[str, Any]) -> np.ndarray:
+        """Jacobians (…, species, species) at a state (species, …)."""
+        entries = self._evaluate([slope for row in self.slopes for slope in row], state, place)
+        return np.moveaxis(entries, 0, -1).reshape(*state.shape[1:], len(state), len(state))
+
+    def _evaluate(
+        self, trees: Sequence[Expr], state: np.ndarray, place: Mapping[str, Any]
+    ) -> np.ndarray:
+        values = {**self.constants, **place, **dict(zip(self.species, state, strict=True))}
+        out = np.empty((len(trees), *state.shape[1:]))
+        for row, value in enumerate(evaluate_all(trees, values)):
+            out[row] = value
+        return out

@@ -1,0 +1,148 @@
+"""Step control: how large the next steps are, and how many are taken in one call."""
+
+import math
+from typing import Any, Protocol
+
+import numpy as np
+
+from fempattern.errors import BlowUpError
+from fempattern.stepping.multistep import Multistep
+
+
+class Stepper(Protocol):
+    t: float
+
+    @property
+    def state(self) -> np.ndarray: ...
+    def take(self, dt: float, times: np.ndarray, stop: float) -> int: ...
+    def save(self) -> dict[str, Any]: ...
+    def restore(self, saved: dict[str, Any]) -> None: ...
+
+
+def _batch_size(stepper: Stepper) -> int:
+    """Enough steps to hide Python's share, few enough to stay responsive."""
+    return int(np.clip(3e6 // stepper.state.size, 8, 256))
+
+
+class FixedSteps:
+    """Equal steps. Only the last one before a time that is not a whole step away is shorter."""
+
+    def __init__(self, stepper: Stepper, dt: float) -> None:
+        self.stepper, self.dt = stepper, dt
+        # Times are counted from an origin, since adding up steps would gather rounding errors.
+        self._origin, self._taken = stepper.t, 0
+
+    def nearest_time(self, t: float) -> float:
+        return self._origin + round((t - self._origin) / self.dt) * self.dt
+
+    def advance(self, stop: float, most: int | None = None) -> int:
+        """Take some steps towards `stop`, and say how many."""
+        stepper = self.stepper
+        whole = math.floor((stop - stepper.t) / self.dt + 1e-6)
+        if whole == 0:
+            self._origin, self._taken = stop, 0
+            return stepper.take(stop - stepper.t, np.array([stop]), stop)
+        count = min(whole, most or _batch_size(stepper))
+        times = self._origin + (self._taken + np.arange(1, count + 1)) * self.dt
+        taken = stepper.take(self.dt, times, stop)
+        self._taken += taken
+        if abs(stepper.t - stop) <= 2e-6 * self.dt:
+            stepper.t = stop
+        return taken
+
+    def save(self) -> dict[str, Any]:
+        return {**self.stepper.save(), "origin": self._origin, "taken": self._taken}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.stepper.restore(saved)
+        self._origin, self._taken = saved["origin"], saved["taken"]
+
+
+class AdaptiveSteps:
+    """Keeps each step's error below `tolerance` times the size of the pattern.
+
+    That size is the spread of the field, not its mean, so a tiny perturbation is followed as
+    closely as a grown one. Steps are judged a batch at a time, and a bad batch is taken again.
+    """
+
+    def __init__(self, stepper: Multistep, tolerance: float, first: float, largest: float) -> None:
+        self.stepper, self.tolerance, self.largest = stepper, tolerance, largest
+        self.dt = self._wish = min(first, largest)
+        self._smallest = 1e-12 * self._wish
+        self._ceiling = largest
+        self._batch = 4
+        self.rejected = 0
+
+    def nearest_time(self, t: float) -> float:
+        return t
+
+    def advance(self, stop: float, most: int | None = None) -> int:
+        stepper = self.stepper
+        saved, spread = stepper.save(), stepper.state.std(axis=1)
+        while True:
+            dt, times = self._plan(stop, most)
+            taken = stepper.take(dt, times, stop)
+            errors = self._errors(spread)
+            if errors.max() <= 1:
+                self._accept(dt, errors)
+                return taken
+            stepper.restore(saved)
+            self._reject(dt, errors)
+
+    def _plan(self, stop: float, most: int | None) -> tuple[float, np.ndarray]:
+        """Equal steps that land on `stop`, of the present size if that can be kept."""
+        stepper = self.stepper
+        remaining = stop - stepper.t
+        wish = min(self._wish, 4 * stepper.gaps[0]) if stepper.gaps else self._wish
+        steps = round(remaining / self.dt)
+        if not (0.7 * wish <= self.dt <= wish * 1.001 and abs(steps * self.dt / remaining - 1) < 1e-9):
+            steps = math.ceil(remaining / wish * (1 - 1e-9))
+            self.dt = float(f"{remaining / steps:.11e}")  # equal intervals then share a factor
+        count = min(steps, self._batch, most or steps)
+        times = stepper.t + self.dt * np.arange(1, count + 1)
+        if count == steps:
+            times[-1] = stop
+        return self.dt, times
+
+    def _errors(self, spread: np.ndarray) -> np.ndarray:
+        """Each step's error as a share of what is allowed."""
+        state = self.stepper.state
+        with np.errstate(all="ignore"):
+            error, movement = np.sqrt(self.stepper.errors.T / state.shape[1])
+            # Uniform motion has no spread, so it is measured by the distance of a few steps.
+            size = spread + 10 * movement.max(axis=0) + 1e-8 * np.abs(state[:, :64]).max(axis=1)
+            size = np.maximum(size, 1e-6 * size.max()) + 1e-100
+            return np.nan_to_num((error / size).max(axis=1) / self.tolerance, nan=np.inf)
+
+    def _accept(self, dt: float, errors: np.ndarray) -> None:
+        recent = errors[len(errors) // 2 :].max()
+        ideal = dt * 0.75 / max(recent, 1e-6) ** (1 / (self.stepper.order + 1))
+        self._ceiling = min(self._ceiling * 1.002 ** len(errors), self.largest)
+        ideal = min(ideal, self._ceiling)
+        if ideal > 1.45 * dt or ideal < 0.85 * dt or ideal == self.largest != self._wish:
+            self._wish, self._batch = ideal, 8
+        else:
+            self._batch = min(2 * self._batch, 64, _batch_size(self.stepper))
+
+    def _reject(self, dt: float, errors: np.ndarray) -> None:
+        self.rejected += 1
+        first_bad = errors[np.argmax(errors > 1)]
+        self._wish = dt * float(np.clip(0.7 / first_bad ** (1 / 3), 0.1, 0.7))
+        self._batch = 8
+        if errors[0] <= 1:
+            # Errors that build up over a batch mark the limit of stability: return slowly.
+            self._ceiling = 0.9 * dt
+        if self._wish < max(self._smallest, 1e-13 * abs(self.stepper.t)):
+            raise BlowUpError(
+                f"The solution blew up at t = {self.stepper.t:.4g}, however small the step: the "
+                "equations themselves have no solution beyond it. Check the reactions for a "
+                "division by zero or unbounded growth, or start from smaller noise."
+            )
+
+    def save(self) -> dict[str, Any]:
+        control = [self.dt, self._wish, self._ceiling, self._batch, self.rejected]
+        return {**self.stepper.save(), "control": control}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.stepper.restore(saved)
+        self.dt, self._wish, self._ceiling, self._batch, self.rejected = saved["control"]

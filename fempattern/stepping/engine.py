@@ -1,0 +1,240 @@
+"""The compiled time loop. It knows no scheme: a `Recipe` of coefficients tells it what to do.
+
+For each species, a step solves
+
+    K x = load + Σ_terms matrix · (Σ_j a_j u_j + b_j F_j)
+
+over the remembered states u_j and reactions F_j, newest first, and sets u⁺ = x + Σ_j c_j u_j.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fempattern.fem.compiled import inner_kernel, lean_kernel
+from fempattern.stepping.factor import solve
+from fempattern.stepping.intrinsics import call_loop, peek, raise_from
+from fempattern.stepping.panels import Layout, add_product
+
+DEPTH = 4  # remembered states
+RING = DEPTH + 1
+SPACING = 16  # between counters, so that threads do not share their cache lines
+
+
+class Memory(NamedTuple):
+    states: np.ndarray  # (RING, species, unknowns)
+    rates: np.ndarray  # the same
+    changes: np.ndarray  # (species, unknowns)
+    vectors: np.ndarray  # (species, 2, padded unknowns)
+
+
+class Matrices(NamedTuple):
+    product: Layout
+    packed: np.ndarray  # (matrices, values)
+    column_sums: np.ndarray  # (matrices, unknowns)
+    terms: np.ndarray  # (species, terms): rows of `packed`
+    lower: Layout
+    factors: np.ndarray  # (species, values)
+
+
+class Boundary(NamedTuple):
+    load: np.ndarray  # (species, unknowns), or (species, 0) for none
+    fixed: np.ndarray  # (2, count): species and unknown
+    values: np.ndarray  # (count,)
+
+
+class Loop(NamedTuple):
+    """A compiled function of the state with its inputs; see `expressions.codegen`."""
+
+    address: int
+    fields: np.ndarray  # (fields, unknowns)
+    scalars: np.ndarray  # (steps, scalars)
+
+
+class Recipe(NamedTuple):
+    """One row for each step. In these arrays and in `scalars`, the last row repeats."""
+
+    history: np.ndarray  # (steps, species, terms, 2·DEPTH): a, then b
+    offset: np.ndarray  # (steps, DEPTH): c
+    balance: np.ndarray  # (steps, species, terms): K's true weights where the factor is an old one
+    guess: np.ndarray  # (steps, DEPTH): the extrapolation that damping starts from
+    forecast: np.ndarray  # (steps, DEPTH): a better one, to estimate the error
+
+
+@lean_kernel
+def run_steps(
+    worker: int,
+    counters: np.ndarray,
+    newest: int,
+    steps: int,
+    memory: Memory,
+    matrices: Matrices,
+    boundary: Boundary,
+    recipe: Recipe,
+    reactions: Loop,
+    damping: Loop,
+    errors: np.ndarray,
+) -> None:
+    """Take steps. Any number of threads may call this at once, and the result is the same.
+
+    Each step is one task per species, or two with damping. A thread prefers the same species,
+    whose factor is in its cache, but takes any task that is left, so none waits for an idle one.
+    """
+    count, phases = memory.states.shape[1], 2 if damping.address else 1
+    for phase in range(steps * phases):
+        step = phase // phases
+        now = (newest + step) % RING
+        for turn in range(count):
+            species = (worker + turn) % count
+            started = 2 * SPACING * species
+            if peek(counters, started) == phase and raise_from(counters, started, phase):
+                if phase % phases == 0:
+                    _diffuse(species, step, now, memory, matrices, boundary, recipe, reactions)
+                    _conclude(species, step, now, memory, boundary, recipe, phases == 2)
+                else:
+                    _damp(species, step, now, memory, boundary, recipe, damping, errors)
+                raise_from(counters, started + SPACING, phase)
+        for species in range(count):
+            while peek(counters, (2 * species + 1) * SPACING) <= phase:
+                pass
+
+
+@inner_kernel
+def _diffuse(
+    species: int,
+    step: int,
+    now: int,
+    memory: Memory,
+    matrices: Matrices,
+    boundary: Boundary,
+    recipe: Recipe,
+    reactions: Loop,
+) -> None:
+    """Leave x in `memory.vectors[species, 0]`."""
+    x, combined = memory.vectors[species, 0], memory.vectors[species, 1]
+    _apply(reactions, species, step, memory, now, memory.rates[now, species])
+    _clear(x)
+    _add(x, 1.0, boundary.load[species])
+    row = min(step, len(recipe.history) - 1)
+    for term in range(matrices.terms.shape[1]):
+        weights = recipe.history[row, species, term]
+        if _any(weights):
+            _clear(combined)
+            _add_history(combined, 1.0, weights[:DEPTH], memory.states, now, species)
+            _add_history(combined, 1.0, weights[DEPTH:], memory.rates, now, species)
+            add_product(matrices.product, matrices.packed[matrices.terms[species, term]], combined, x)
+    balance = recipe.balance[row, species]
+    wanted = _total(x) if _any(balance) else 0.0
+    solve(matrices.lower, matrices.factors[species], x)
+    if _any(balance):
+        _conserve(x, wanted, balance, matrices.terms[species], matrices.column_sums)
+
+
+@inner_kernel
+def _conserve(
+    x: np.ndarray, wanted: float, weights: np.ndarray, terms: np.ndarray, column_sums: np.ndarray
+) -> None:
+    """Add the constant that makes Kx sum to `wanted`: an old factor must not lose substance."""
+    found = capacity = 0.0
+    for term in range(len(weights)):
+        if weights[term]:
+            sums = column_sums[terms[term]]
+            for node in range(len(sums)):
+                found += weights[term] * sums[node] * x[node]
+                capacity += weights[term] * sums[node]
+    for node in range(column_sums.shape[1]):
+        x[node] += (wanted - found) / capacity
+
+
+@inner_kernel
+def _conclude(
+    species: int, step: int, now: int, memory: Memory, boundary: Boundary, recipe: Recipe, damped: bool
+) -> None:
+    """Write u⁺, or for damping its difference from the guess."""
+    row = min(step, len(recipe.offset) - 1)
+    out = memory.changes[species] if damped else memory.states[(now + 1) % RING, species]
+    x = memory.vectors[species, 0]
+    for node in range(len(out)):
+        out[node] = x[node]
+    _add_history(out, 1.0, recipe.offset[row], memory.states, now, species)
+    _fix(out, species, boundary)
+    if damped:
+        _add_history(out, -1.0, recipe.guess[row], memory.states, now, species)
+
+
+@inner_kernel
+def _damp(
+    species: int,
+    step: int,
+    now: int,
+    memory: Memory,
+    boundary: Boundary,
+    recipe: Recipe,
+    damping: Loop,
+    errors: np.ndarray,
+) -> None:
+    """Write u⁺ = guess + damped change, and the squared sizes of its error and of the step."""
+    row = min(step, len(recipe.guess) - 1)
+    new, old = memory.states[(now + 1) % RING, species], memory.states[now, species]
+    _apply(damping, species, step, memory, now, new)
+    _add_history(new, 1.0, recipe.guess[row], memory.states, now, species)
+    _fix(new, species, boundary)
+    forecast = memory.vectors[species, 1]
+    _clear(forecast)
+    _add_history(forecast, 1.0, recipe.forecast[row], memory.states, now, species)
+    error = movement = 0.0
+    for node in range(len(new)):
+        error += (new[node] - forecast[node]) ** 2
+        movement += (new[node] - old[node]) ** 2
+    errors[species, step, 0], errors[species, step, 1] = error, movement
+
+
+@inner_kernel
+def _apply(loop: Loop, species: int, step: int, memory: Memory, now: int, out: np.ndarray) -> None:
+    scalars = loop.scalars[min(step, len(loop.scalars) - 1)]
+    arrays = (memory.states[now], memory.changes, loop.fields, scalars, out)
+    call_loop(loop.address, species, len(out), arrays)
+
+
+@inner_kernel
+def _fix(state: np.ndarray, species: int, boundary: Boundary) -> None:
+    for index in range(len(boundary.values)):
+        if boundary.fixed[0, index] == species:
+            state[boundary.fixed[1, index]] = boundary.values[index]
+
+
+@inner_kernel
+def _add_history(
+    out: np.ndarray, sign: float, weights: np.ndarray, ring: np.ndarray, now: int, species: int
+) -> None:
+    for age in range(DEPTH):
+        if weights[age]:
+            _add(out, sign * weights[age], ring[(now + RING - age) % RING, species])
+
+
+@inner_kernel
+def _add(out: np.ndarray, weight: float, vector: np.ndarray) -> None:
+    for node in range(len(vector)):
+        out[node] += weight * vector[node]
+
+
+@inner_kernel
+def _clear(out: np.ndarray) -> None:
+    for node in range(len(out)):
+        out[node] = 0.0
+
+
+@inner_kernel
+def _total(vector: np.ndarray) -> float:
+    total = 0.0
+    for node in range(len(vector)):
+        total += vector[node]
+    return total
+
+
+@inner_kernel
+def _any(weights: np.ndarray) -> bool:
+    found = False
+    for index in range(len(weights)):
+        found |= weights[index] != 0.0
+    return found
