@@ -1,0 +1,176 @@
+"""Gmsh's .msh, formats 2.2 and 4.1, read without Gmsh, which would run a stray script."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from fempattern.geometry.formats.gmsh_elements import EDGES, Element, element
+from fempattern.geometry.formats.gmsh_sections import Sections
+from fempattern.geometry.formats.numbers import TextNumbers, as_count, cut_short
+from fempattern.geometry.repair import MalformedError, RawMesh
+
+# Elements of one type, the tags of their nodes, and the physical groups that they are in.
+Block = tuple[Element, np.ndarray, list[int]]
+
+_CURVE_NAME = re.compile(r'^\s*1\s+(\d+)\s+"(.+)"\s*$', re.MULTILINE)
+
+
+def read(content: bytes) -> RawMesh:
+    sections = Sections(content)
+    is_old = sections.version < 3
+    tags, points = _nodes_2(sections) if is_old else _nodes_4(sections)
+    order = np.argsort(tags, kind="stable")
+    raw, tags = RawMesh(points[order], keeps_slits=True), tags[order]
+
+    def vertices(wanted: np.ndarray) -> np.ndarray:
+        rows = np.searchsorted(tags, wanted).clip(max=len(tags) - 1)
+        if len(missing := wanted[tags[rows] != wanted]):
+            raise MalformedError(f"an element refers to node {missing[0]:.0f}, which is missing")
+        return rows
+
+    names = {}
+    if "PhysicalNames" in sections:
+        names = dict(_CURVE_NAME.findall(sections.text("PhysicalNames")))
+    for kind, nodes, groups in _elements_2(sections) if is_old else _elements_4(sections):
+        if kind.shape == "line":
+            for group in (str(abs(group)) for group in groups if group):
+                raw.add_lines(names.get(group, group), vertices(nodes))
+        elif kind.shape != "point":
+            raw.add_cells(kind.shape, vertices(nodes), kind.order, EDGES.get(kind.shape, ()))
+    if not raw.faces and not raw.solids:
+        raise MalformedError(
+            "it holds no faces; once there are physical groups, Gmsh saves only those, so the "
+            "surface needs one too"
+        )
+    if "Periodic" in sections:
+        for pairs in _periodic_curves(sections):
+            raw.partners.append(vertices(pairs[np.isin(pairs, tags).all(axis=1)]))
+    return raw
+
+
+def _nodes_2(sections: Sections) -> tuple[np.ndarray, np.ndarray]:
+    count, numbers = sections.leading_count("Nodes"), sections.numbers("Nodes", after_count=True)
+    if sections.is_binary:
+        records = numbers.take(count, "nodes", "i4,(3,)f8")
+        tags, points = records["f0"], records["f1"]
+    else:
+        table = numbers.table(count, 4, "nodes")
+        tags, points = table[:, 0], table[:, 1:]
+    numbers.finish("nodes")
+    return tags, points
+
+
+def _elements_2(sections: Sections) -> Iterator[Block]:
+    values = sections.numbers("Elements", after_count=True).rest("i4")
+    if not (np.abs(values) < 2**53).all():
+        raise MalformedError("an element has a number that is not whole")
+    listed, left = values.astype(np.int64).tolist(), sections.leading_count("Elements")
+    starts: dict[tuple[int, int], list[int]] = defaultdict(list)
+    position = 0
+    while left > 0:
+        if position + 3 > len(listed):
+            raise cut_short("elements")
+        if sections.is_binary:
+            number, run, labels = listed[position : position + 3]
+            first, lead = position + 4, 1
+        else:
+            number, labels = listed[position + 1 : position + 3]
+            run, first, lead = 1, position + 3, 3
+        width = lead + labels + element(number).nodes
+        position = first - lead + run * width
+        if run < 1 or labels < 0 or position > len(listed):
+            raise cut_short("elements")
+        starts[number, labels] += range(first, position, width)
+        left -= run
+    if position < len(listed):
+        raise MalformedError("it holds more elements than it announces")
+    for (number, labels), own in starts.items():
+        kind = element(number)
+        rows = values[np.array(own)[:, None] + np.arange(labels + kind.nodes)]
+        if kind.shape == "line" and labels:
+            for group in np.unique(rows[:, 0]):
+                yield kind, rows[rows[:, 0] == group, labels:], [int(group)]
+        else:
+            yield kind, rows[:, labels:], []
+
+
+def _nodes_4(sections: Sections) -> tuple[np.ndarray, np.ndarray]:
+    numbers = sections.numbers("Nodes")
+    blocks, total = numbers.count("nodes", "size"), numbers.take(3, "nodes", "size")[0]
+    tags, points = [np.empty(0)], [np.empty((0, 3))]
+    for _ in range(blocks):
+        dimension, _, is_parametric = numbers.take(3, "nodes", "i4")
+        count = numbers.count("nodes", "size")
+        tags.append(numbers.take(count, "nodes", "size"))
+        width = 3 + as_count(dimension if is_parametric else 0, "dimensions")
+        points.append(numbers.table(count, width, "nodes", "f8")[:, :3])
+    numbers.finish("nodes")
+    if sum(map(len, tags)) != total:
+        raise cut_short("nodes")
+    return np.concatenate(tags), np.vstack(points)
+
+
+def _elements_4(sections: Sections) -> Iterator[Block]:
+    groups, numbers = _curve_groups(sections), sections.numbers("Elements")
+    blocks, left = numbers.count("elements", "size"), numbers.count("elements", "size")
+    numbers.take(2, "elements", "size")
+    for _ in range(blocks):
+        _, entity, number = numbers.take(3, "elements", "i4").tolist()
+        kind, count = element(number), numbers.count("elements", "size")
+        table = numbers.table(count, 1 + kind.nodes, "elements", "size")
+        left -= count
+        yield kind, table[:, 1:], groups.get(entity, [])
+    numbers.finish("elements")
+    if left:
+        raise cut_short("elements")
+
+
+def _curve_groups(sections: Sections) -> dict[int, list[int]]:
+    """The physical groups of each curve."""
+    groups: dict[int, list[int]] = {}
+    for name in ("Entities", "PartitionedEntities"):
+        if name in sections:
+            groups |= _entity_groups(sections.numbers(name), name == "PartitionedEntities")
+    return groups
+
+
+def _entity_groups(numbers: TextNumbers, is_partitioned: bool) -> dict[int, list[int]]:
+    def tags(each: int = 1) -> list[int]:
+        count = each * numbers.count("entities", "size")
+        return [int(tag) for tag in numbers.take(count, "entities", "i4")]
+
+    if is_partitioned:
+        numbers.count("partitions", "size")
+        tags(each=2)
+    counts = [numbers.count("entities", "size") for _ in range(4)]
+    groups = {}
+    for dimension in (0, 1):
+        for _ in range(counts[dimension]):
+            tag, parent_dimension = numbers.count("entities", "i4"), dimension
+            if is_partitioned:
+                parent_dimension = numbers.take(2, "entities", "i4")[0]
+                tags()
+            numbers.take(6 if dimension else 3, "entities", "f8")
+            physical = tags()
+            if dimension:
+                tags()
+                groups[tag] = physical if parent_dimension == 1 else []
+    return groups
+
+
+def _periodic_curves(sections: Sections) -> Iterator[np.ndarray]:
+    """Pairs of a node's tag and its master's, for each periodic curve."""
+    what, is_old = "periodic links", sections.version < 3
+    if is_old:
+        numbers = TextNumbers(re.sub("Affine.*", "", sections.text("Periodic")).split())
+    else:
+        numbers = sections.numbers("Periodic")
+    for _ in range(numbers.count(what, "size")):
+        dimension = numbers.take(3, what, "i4")[0]
+        if not is_old:
+            numbers.take(numbers.count(what, "size"), what, "f8")
+        pairs = numbers.table(numbers.count(what, "size"), 2, what, "size")
+        if dimension == 1:
+            yield pairs

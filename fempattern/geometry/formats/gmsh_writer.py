@@ -1,0 +1,81 @@
+"""Gmsh's format 2.2 in text, which the most programs read."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from fempattern.geometry.edges import edge_keys
+from fempattern.geometry.formats.labels import numbered
+from fempattern.geometry.formats.nodes import Nodes
+from fempattern.geometry.formats.numbers import text_rows
+from fempattern.geometry.mesh import Mesh
+
+
+def text_of(mesh: Mesh) -> str:
+    nodes, links, group_of = Nodes(mesh), _periodic_links(mesh), numbered(mesh.boundaries)
+    line_type, triangle_type = (1, 2) if mesh.midpoints is None else (8, 9)
+    link_sides = [link[:, side] for link in links for side in (0, 1)]
+    curve_of = _curves([*mesh.boundaries.values(), *link_sides])
+    named = [(group_of[name], edges) for name, edges in mesh.boundaries.items()]
+    taken = edge_keys(np.vstack([np.empty((0, 2), dtype=int), *mesh.boundaries.values()]))
+    unnamed = [(0, edges[~np.isin(edge_keys(edges), taken)]) for edges in link_sides]
+    rows = [
+        f"{line_type} 2 {group} {curve_of[key]} {' '.join(map(str, line))}"
+        for group, edges in named + unnamed
+        for key, line in zip(edge_keys(edges), (nodes.lines(edges) + 1).tolist(), strict=True)
+    ]
+    triangles = len(rows) + 1 + np.arange(len(nodes.cells))
+    sections = {
+        "MeshFormat": "2.2 0 8\n",
+        "PhysicalNames": f"{len(group_of) + 1}\n"
+        + "".join(f'1 {group} "{_plain(name)}"\n' for name, group in group_of.items())
+        + '2 1 "domain"\n',
+        "Nodes": f"{len(nodes.points)}\n"
+        + text_rows("%d %r %r %r", 1 + np.arange(len(nodes.points)), nodes.points),
+        "Elements": f"{triangles[-1]}\n"
+        + "".join(f"{number} {row}\n" for number, row in enumerate(rows, start=1))
+        + text_rows(
+            f"%d {triangle_type} 2 1 1" + " %d" * nodes.cells.shape[1], triangles, nodes.cells + 1
+        ),
+    }
+    if links:
+        sections["Periodic"] = f"{len(links)}\n"
+        for link in links:
+            master, own = (curve_of[key] for key in edge_keys(link[0]))
+            pairs = np.column_stack([nodes.lines(link[:, side]).ravel() for side in (1, 0)])
+            pairs = np.unique(pairs, axis=0) + 1
+            sections["Periodic"] += f"1 {own} {master}\n{len(pairs)}\n{text_rows('%d %d', pairs)}"
+    return "".join(f"${name}\n{body}$End{name}\n" for name, body in sections.items())
+
+
+def _plain(name: str) -> str:
+    return " ".join(name.replace('"', "'").split())
+
+
+def _curves(edge_sets: list[np.ndarray]) -> dict[int, int]:
+    """A curve's number for each edge's key; edges in the same sets share a curve."""
+    sets_of = defaultdict(list)
+    for number, edges in enumerate(edge_sets):
+        for key in edge_keys(edges).tolist():
+            sets_of[key].append(number)
+    curves: dict[tuple[int, ...], int] = {}
+    return {key: curves.setdefault(tuple(own), len(curves) + 1) for key, own in sets_of.items()}
+
+
+def _periodic_links(mesh: Mesh) -> list[np.ndarray]:
+    """The seams in groups, within which each vertex has one partner."""
+    if mesh.seams is None:
+        return []
+    curve_of = _curves(list(mesh.boundaries.values()))
+    links: dict[tuple[int, ...], list[tuple[dict[int, int], list[np.ndarray]]]] = defaultdict(list)
+    for seam in mesh.seams:
+        candidates = links[tuple(curve_of.get(key, 0) for key in edge_keys(seam))]
+        pairs = dict(zip(seam[1].tolist(), seam[0].tolist(), strict=True))
+        for partner, members in candidates:
+            if all(partner.get(own, master) == master for own, master in pairs.items()):
+                partner |= pairs
+                members.append(seam)
+                break
+        else:
+            candidates.append((pairs, [seam]))
+    return [np.array(members) for groups in links.values() for _, members in groups]

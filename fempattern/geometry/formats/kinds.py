@@ -1,0 +1,65 @@
+"""Which kind of mesh file some bytes are."""
+
+import importlib
+import re
+from dataclasses import dataclass
+
+from fempattern.files import decode
+from fempattern.geometry.formats import medit, stl
+from fempattern.geometry.repair import RawMesh
+
+_HEAD_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`opening` matches the start of the text, after any lines of comment."""
+
+    title: str
+    module: str
+    suffixes: tuple[str, ...]
+    opening: str
+
+    def read(self, content: bytes) -> RawMesh:
+        return importlib.import_module(f"{__package__}.{self.module}").read(content)
+
+
+_MEDIT = Kind("Medit", "medit", (".mesh", ".meshb"), r"MeshVersionFormatted\b")
+_STL = Kind("STL", "stl", (".stl",), r"solid\b[^\n]*?\s+(facet|endsolid)\b")
+_VTK = Kind("VTK", "vtk", (".vtk", ".vtu", ".vtp"), r"(<[?!][^>]*>\s*)*<VTKFile\b")
+KINDS = (
+    Kind("Gmsh", "gmsh_reader", (), r"\$(MeshFormat|Comments|NOD)\b"),
+    Kind("FreeFem++", "freefem", (), r"\d+[ \t]+\d+[ \t]+\d+[ \t]*\n\s*(\S+[ \t]+){2,3}\S+\s*?$"),
+    _MEDIT,
+    _VTK,
+    Kind(
+        "OBJ",
+        "obj",
+        (".obj",),
+        r"((mtllib|usemtl|[ogs]|v[nt])\b.*\n\s*+|#.*\n\s*+)*+v[ \t]+[-+.\dni]",
+    ),
+    _STL,
+    Kind("PLY", "ply", (".ply",), r"ply\s+(format|comment)\b"),
+    Kind("OFF", "off", (".off",), r"(ST)?C?N?OFF(?![a-z])"),
+)
+
+
+def head(content: bytes) -> str:
+    return decode(content[:_HEAD_BYTES]).lstrip()
+
+
+def kind_by_content(content: bytes) -> Kind | None:
+    if stl.is_whole_binary(content):
+        return _STL
+    if medit.is_binary(content):
+        return _MEDIT
+    text = head(content)
+    if text.lower().startswith("# vtk datafile"):
+        return _VTK
+    text = re.sub(r"\A(#.*\s*)*+", "", text)
+    flags = re.IGNORECASE | re.MULTILINE
+    return next((kind for kind in KINDS if re.match(kind.opening, text, flags)), None)
+
+
+def kind_by_suffix(suffix: str) -> Kind | None:
+    return next((kind for kind in KINDS if suffix.lower() in kind.suffixes), None)

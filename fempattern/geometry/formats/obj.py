@@ -1,0 +1,32 @@
+"""Wavefront OBJ: the vertices and faces of all its objects."""
+
+import re
+
+import numpy as np
+
+from fempattern.files import decode
+from fempattern.geometry.formats.numbers import parse_numbers
+from fempattern.geometry.repair import MalformedError, RawMesh
+
+
+def read(content: bytes) -> RawMesh:
+    coordinates: list[str] = []
+    corners: list[str] = []
+    sizes, vertices_so_far = [], []
+    for line in re.sub("#.*", "", decode(content)).replace("\\\n", " ").split("\n"):
+        key, *values = line.split() or [""]
+        if key in ("v", "V", "f", "F") and len(values) < 3:
+            raise MalformedError(f"its line {line.strip()[:40]!r} is incomplete, as if truncated")
+        if key in ("v", "V"):
+            coordinates += values[:3]
+        elif key in ("f", "F"):
+            if "/" in values[0] and not re.fullmatch(r"[^/]+(/[^/]*)?/[^/]*", values[-1]):
+                raise MalformedError(f"its face {line.strip()[:40]!r} is truncated")
+            corners += values
+            sizes.append(len(values))
+            vertices_so_far.append(len(coordinates) // 3)
+    raw = RawMesh(parse_numbers(coordinates).reshape(-1, 3), keeps_slits=False)
+    # Texture and normal numbers follow a slash. Negative numbers count back from the last vertex.
+    numbers = parse_numbers([corner.partition("/")[0] for corner in corners])
+    raw.add_polygons(sizes, numbers + np.where(numbers < 0, np.repeat(vertices_so_far, sizes), -1))
+    return raw

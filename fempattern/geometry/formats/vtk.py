@@ -1,0 +1,47 @@
+"""VTK's legacy and XML files. VTK prints and can crash on bad ones, so it runs in a child."""
+
+import re
+from pathlib import Path
+
+from fempattern.files import decode
+from fempattern.geometry.formats.child import in_child
+from fempattern.geometry.formats.numbers import cut_short
+from fempattern.geometry.formats.objects import raw_from_pyvista
+from fempattern.geometry.repair import MalformedError, RawMesh
+
+# The parallel and composite kinds are left out: they only point to other files.
+_XML_KINDS = ("UnstructuredGrid", "PolyData", "StructuredGrid", "RectilinearGrid", "ImageData")
+
+
+def read(content: bytes) -> RawMesh:
+    if not re.search(rb'encoding="raw"|\nBINARY\s', content):
+        text = re.sub(r"\A<\?xml.*?\?>", "", decode(content).lstrip())
+        content = text.lstrip().encode()
+    reader = "vtkDataSetReader"
+    if not content.startswith(b"#"):
+        found = re.search(rb"""<VTKFile[^>]*?\stype\s*=\s*["'](\w+)""", content)
+        if found is None or b"</VTKFile>" not in content[-4096:]:
+            raise cut_short("XML")
+        if (kind := found[1].decode()) not in _XML_KINDS:
+            raise MalformedError(f"it is a {kind}, which lists other files and holds no mesh")
+        reader = f"vtkXML{kind}Reader"
+    return in_child(_read_with_vtk, content, reader, seconds=60 + len(content) / 1e6)
+
+
+def _read_with_vtk(content: bytes, reader_name: str) -> RawMesh:
+    import pyvista
+    from vtkmodules import vtkCommonCore, vtkIOLegacy, vtkIOXML
+
+    messages = vtkCommonCore.vtkStringOutputWindow()
+    vtkCommonCore.vtkOutputWindow.SetInstance(messages)
+    Path("mesh").write_bytes(content)
+    reader = getattr(vtkIOXML if "XML" in reader_name else vtkIOLegacy, reader_name)()
+    reader.SetFileName("mesh")
+    reader.Update()
+    # VTK goes on after an error, with part of the mesh.
+    lines = [line for line in messages.GetOutput().split("\n") if line.strip()]
+    complaints = [line for line in lines if not re.search(r"\.[ct]xx|file version", line)]
+    if complaints or reader.GetOutput() is None:
+        first = re.sub(r"^vtk\w+ \(\w+\): ", "", [*complaints, "no data set"][0])
+        raise MalformedError(f"it is truncated or damaged (VTK says: {first[:160].strip(' .')})")
+    return raw_from_pyvista(pyvista.wrap(reader.GetOutput()))

@@ -1,0 +1,36 @@
+"""VTU, with boundaries and seams as marked line cells."""
+
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from fempattern.geometry.formats.nodes import Nodes
+from fempattern.geometry.formats.objects import BOUNDARY_PREFIX, SEAM_ARRAY
+from fempattern.geometry.mesh import Mesh
+
+
+def write(mesh: Mesh, path: Path) -> None:
+    import meshio
+
+    nodes, curved = Nodes(mesh), mesh.midpoints is not None
+    seams = np.empty((0, 2), dtype=np.int64) if mesh.seams is None else mesh.seams.reshape(-1, 2)
+    parts = [*mesh.boundaries.values(), seams]
+    owner = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    marks: dict[str, np.ndarray] = {
+        # meshio writes names into the XML as they are.
+        escape(BOUNDARY_PREFIX + name, {'"': "&quot;"})
+        .encode("ascii", "xmlcharrefreplace")
+        .decode(): (owner == k).astype(np.uint8)
+        for k, name in enumerate(mesh.boundaries)
+    }
+    if len(seams):
+        marks[SEAM_ARRAY] = np.cumsum(owner == len(parts) - 1)
+    cells = [("triangle6" if curved else "triangle", nodes.cells)]
+    if len(owner):
+        cells.append(("line3" if curved else "line", nodes.lines(np.vstack(parts))))
+    cell_data = {
+        name: [np.zeros(len(nodes.cells), values.dtype), values][: len(cells)]
+        for name, values in marks.items()
+    }
+    meshio.vtu.write(path, meshio.Mesh(nodes.points, list(cells), cell_data=dict(cell_data)))

@@ -1,0 +1,88 @@
+"""Any file that describes a domain, told by its content first and by its name second."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fempattern.errors import InputError
+from fempattern.files import PathLike, read_bytes
+from fempattern.geometry.formats import kinds
+from fempattern.geometry.mesh import Mesh
+from fempattern.geometry.repair import MalformedError, repaired
+from fempattern.geometry.shape import Shape
+from fempattern.limits import MAX_MESH_BYTES
+
+_IMPOSTORS = {
+    r"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`",
+    r"<!doctype html|<html": "a web page. Download the raw file",
+    r"PK\x03\x04|\x1f.\x08|7z..'\x1c|Rar!": "a compressed archive. Unpack it first",
+    r"glTF|Kaydara FBX|BLENDER": "a 3D scene. Export its mesh as OBJ, PLY or STL",
+    r"ISO-10303-21": "a STEP model. Mesh it with Gmsh, or export it as STL",
+    r"\(\d+ [\"(\d]": "a Fluent mesh. Save it in Gmsh's format or as VTU",
+}
+
+
+def read_domain(path: PathLike, *, allow_scripts: bool = True) -> Mesh | Shape:
+    """The repaired mesh in a mesh file, or the shape in a drawing or a Gmsh .geo script.
+
+    `allow_scripts=False` refuses .geo scripts, whatever their name.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A domain is read from a file's path, not from a {type(path).__name__}.")
+    path = Path(path)
+    content = read_bytes(path, MAX_MESH_BYTES)
+    kind = kinds.kind_by_content(content)
+    if kind is None:
+        _refuse_impostor(path, content)
+        if (shape := _read_shape(path, content, allow_scripts)) is not None:
+            return shape
+        kind = kinds.kind_by_suffix(path.suffix)
+    if kind is None:
+        raise InputError(
+            f"{path} is not in a known format, or its start is damaged. Give a mesh "
+            f"({', '.join(kind.title for kind in kinds.KINDS)}), a Gmsh .geo script, or a "
+            "drawing (SVG, PNG, JPEG, CSV)."
+        )
+    with _blaming(path, kind.title):
+        return repaired(kind.read(content))
+
+
+def _refuse_impostor(path: Path, content: bytes) -> None:
+    for opening, verdict in _IMPOSTORS.items():
+        if re.match(opening, kinds.head(content), re.IGNORECASE):
+            raise InputError(f"{path} is {verdict}.")
+
+
+def _read_shape(path: Path, content: bytes, allow_scripts: bool) -> Shape | None:
+    from fempattern.geometry import drawings
+    from fempattern.geometry.formats import geo
+
+    if not geo.looks_like_script(kinds.head(content)):
+        if drawings.is_drawing(path, content):
+            return drawings.read_drawing(path, content)
+        if path.suffix.lower() not in (".geo", ".geo_unrolled"):
+            return None
+    if not allow_scripts:
+        raise InputError(
+            f"{path} is a Gmsh script, and scripts are not run here. Mesh it with "
+            "`fempattern mesh FILE --out skin.msh` and use that file."
+        )
+    return geo.read_script(path, content)
+
+
+@contextmanager
+def _blaming(path: Path, title: str) -> Iterator[None]:
+    cure = "Export it again from the program that made it."
+    try:
+        yield
+    except MalformedError as error:
+        raise InputError(f"Cannot read {path} as {title}: {error}. {cure}") from None
+    except InputError as error:
+        raise InputError(f"Cannot use {path}: {error}") from None
+    except (ValueError, LookupError, OverflowError, MemoryError, TypeError) as error:
+        # Damage that no reader foresaw still is the file's, and gets a message.
+        raise InputError(
+            f"Cannot read {path} as {title}: it is damaged ({str(error)[:100]}). {cure}"
+        ) from error
