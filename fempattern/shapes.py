@@ -3,6 +3,7 @@
 from fempattern.geometry.shape import Shape
 from fempattern.geometry.shapes import (
     cat,
+    cat_3d,
     cylinder,
     disk,
     fish,
@@ -18,6 +19,7 @@ from fempattern.geometry.shapes import (
 __all__ = [
     "Shape",
     "cat",
+    "cat_3d",
     "cylinder",
     "disk",
     "fish",

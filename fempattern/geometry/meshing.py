@@ -19,6 +19,7 @@ from fempattern.geometry.triangles import dot, least_jacobian, normals, side_mid
 # Above this, splitting a coarser mesh is many times faster than Gmsh and as well shaped.
 _MOST_GMSH_TRIANGLES = 30_000
 _LEAST_JACOBIAN = 0.05
+_MOST_EASINGS = 60
 _LINE, _TRIANGLE = 1, 2
 
 
@@ -81,22 +82,29 @@ def refined(mesh: Mesh, splits: int, curve: Callable[[Mesh], Mesh] = lambda mesh
     return curve(mesh)
 
 
+def quartered(triangles: np.ndarray, middles: np.ndarray) -> np.ndarray:
+    """Four triangles for each, given the vertices at the middles of its sides."""
+    cells = np.hstack([triangles, middles])
+    return cells[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3)
+
+
 def _split_in_four(mesh: Mesh) -> Mesh:
     edges, numbers = number_edges(mesh.triangles)
     middles = mesh.points[edges].mean(axis=1)
     if mesh.midpoints is not None:
         middles[numbers] = mesh.midpoints
-    cells = np.hstack([mesh.triangles, len(mesh.points) + numbers])
     keys = edge_keys(edges)
 
     def halves(whole: np.ndarray) -> np.ndarray:
         middle = len(mesh.points) + np.searchsorted(keys, edge_keys(whole))
         return np.column_stack([whole[:, 0], middle, middle, whole[:, 1]]).reshape(-1, 2)
 
+    seams = mesh.seams
     return Mesh(
         np.vstack([mesh.points, middles]),
-        cells[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3),
+        quartered(mesh.triangles, len(mesh.points) + numbers),
         boundaries={name: halves(whole) for name, whole in mesh.boundaries.items()},
+        seams=None if seams is None else np.stack([halves(seams[:, k]) for k in (0, 1)], axis=1),
         repairs=mesh.repairs,
     )
 
@@ -109,19 +117,19 @@ def with_curved_boundaries(mesh: Mesh, projections: Mapping[str, PointMap]) -> M
         rows = find_sides(mesh.triangles, mesh.boundaries[name])
         midpoints[rows] = project(midpoints[rows])
         bent.append(rows // 3)
-    return _untangled(mesh, midpoints.reshape(-1, 3, 2), np.concatenate(bent))
+    return untangled(mesh, midpoints.reshape(-1, 3, 2), np.concatenate(bent))
 
 
 def with_curved_surface(mesh: Mesh, project: PointMap) -> Mesh:
     """A surface mesh with all midpoints moved onto the surface."""
     edges, numbers = number_edges(mesh.triangles)
     midpoints = project(mesh.points[edges].mean(axis=1))[numbers]
-    return _untangled(mesh, midpoints, np.arange(len(numbers)))
+    return untangled(mesh, midpoints, np.arange(len(numbers)))
 
 
-def _untangled(mesh: Mesh, midpoints: np.ndarray, bent: np.ndarray) -> Mesh:
+def untangled(mesh: Mesh, midpoints: np.ndarray, bent: np.ndarray) -> Mesh:
     """Straighten, by halves, the sides of any of the `bent` triangles that would be inverted."""
-    while True:
+    for _ in range(_MOST_EASINGS):
         nodes = np.concatenate([mesh.points[mesh.triangles[bent]], midpoints[bent]], axis=1)
         tangled = bent[least_jacobian(nodes) < _LEAST_JACOBIAN]
         if not len(tangled):
@@ -129,6 +137,7 @@ def _untangled(mesh: Mesh, midpoints: np.ndarray, bent: np.ndarray) -> Mesh:
         numbers = number_edges(mesh.triangles)[1]
         eased = np.isin(numbers, numbers[tangled])
         midpoints[eased] = (midpoints + side_middles(mesh.points[mesh.triangles]))[eased] / 2
+    return mesh
 
 
 def add_loop(geometry: Any, points: np.ndarray) -> Any:

@@ -12,7 +12,6 @@ _CORNER_TURN = np.radians(30)
 # In units of the mesh size: how far an edge may stray from the outline, and how short it may
 # become for the sake of well-shaped triangles.
 _STRAY, _SHORTEST = 0.08, 1 / 12
-_AREA_TOLERANCE = 0.004
 _MOST_HALVINGS = 24
 
 
@@ -51,7 +50,7 @@ class _Ring:
         return farthest
 
 
-def resample(polygon: shapely.Polygon, size: float) -> list[np.ndarray]:
+def resample(polygon: shapely.Polygon, size: float, area_error: float) -> list[np.ndarray]:
     """Vertices about `size` apart on the outside and on each hole, closer where they must be."""
     polygon = shapely.orient_polygons(shapely.remove_repeated_points(polygon))
     rings = [_mark_evenly(ring, size) for ring in shapely.get_rings(polygon)]
@@ -59,7 +58,7 @@ def resample(polygon: shapely.Polygon, size: float) -> list[np.ndarray]:
     for _ in range(_MOST_HALVINGS):
         _halve_until_fit(rings, size, stray)
         outside, *holes = loops = [ring.at(ring.marks) for ring in rings]
-        if abs(shapely.Polygon(outside, holes).area / polygon.area - 1) <= _AREA_TOLERANCE:
+        if abs(shapely.Polygon(outside, holes).area - polygon.area) <= area_error:
             break
         stray /= 2
     return loops

@@ -19,18 +19,29 @@ from fempattern.geometry.shape import Axes, Shape
 _SPECK = 5e-4
 # The outline's length over the side of a square of the same area; a square has 4.
 _MOST_RAGGED = 1000
+_AREA_TOLERANCE = 0.004
 
 
-def polygon_shape(geometry: Any, name: str, *, tidy: bool = True, smooth: bool = False) -> Shape:
+def polygon_shape(
+    geometry: Any,
+    name: str,
+    *,
+    tidy: bool = True,
+    smooth: bool = False,
+    repairs: tuple[str, ...] = (),
+) -> Shape:
     """The shape of a polygon or multi-polygon, with the boundaries `outline` and `holes`.
 
-    `tidy` drops specks and pinholes; `smooth` lets the sides of triangles follow the outline.
+    `tidy` drops specks and pinholes; `smooth` lets the sides of triangles follow the outline;
+    `repairs` are those that the caller has already made.
     """
     pieces = polygons_in(geometry)
     if not pieces:
         raise InputError(f"{name} encloses no area. Draw a closed, filled shape.")
     check_valid(shapely.MultiPolygon(pieces), name)
-    pieces, repairs = _without_specks(pieces) if tidy else (pieces, ())
+    if tidy:
+        pieces, dropped = _without_specks(pieces)
+        repairs += dropped
     whole = shapely.MultiPolygon(pieces)
     low, high = np.reshape(whole.bounds, (2, 2))
     extent = positive(f"The size of {name}", float((high - low).max()))
@@ -121,10 +132,15 @@ def _nearest_on(line: Any, points: np.ndarray) -> np.ndarray:
 
 def _triangulate(pieces: list[shapely.Polygon], size: float) -> Mesh:
     curves: dict[str, list[Any]] = {"outline": [], "holes": []}
+    # Each piece may miss its area in proportion to the length of its outline.
+    slack = _AREA_TOLERANCE * shapely.area(pieces).sum() / shapely.length(pieces).sum()
     with meshing.pygmsh_geometry() as (gmsh, geometry):
         gmsh.option.setNumber("Geometry.AutoCoherence", 0)
         for piece in pieces:
-            outside, *holes = (meshing.add_loop(geometry, loop) for loop in resample(piece, size))
+            outside, *holes = (
+                meshing.add_loop(geometry, loop)
+                for loop in resample(piece, size, slack * piece.length)
+            )
             geometry.add_plane_surface(outside, holes)
             curves["outline"] += outside.curves
             curves["holes"] += [line for hole in holes for line in hole.curves]

@@ -13,6 +13,11 @@ def norm(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(dot(vectors, vectors))
 
 
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Vectors of length 1, or 0 where they were."""
+    return vectors / np.maximum(norm(vectors), 1e-300)[..., None]
+
+
 def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.einsum("...i,...i->...", first, second)
 

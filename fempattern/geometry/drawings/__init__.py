@@ -35,7 +35,8 @@ def read_drawing(path: PathLike, content: bytes) -> Shape:
         case "svg":
             from fempattern.geometry.drawings.svg import read_svg
 
-            return polygon_shape(read_svg(name, decode(content)), name)
+            figure, repairs = read_svg(name, decode(content))
+            return polygon_shape(figure, name, repairs=repairs)
         case "image":
             from fempattern.geometry.drawings.silhouette import read_silhouette
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,6 +10,7 @@ from svgelements import Color, Length, Matrix, Viewbox
 
 from fempattern.errors import InputError
 from fempattern.geometry.drawings.svg_document import parse_svg
+from fempattern.geometry.drawings.svg_figure import Fill, figure
 from fempattern.geometry.drawings.svg_paths import (
     PIXELS_PER_INCH,
     SHAPE_TAGS,
@@ -37,8 +37,8 @@ _CRACK = 2e-5
 Style = dict[str, str]
 
 
-def read_svg(name: str, text: str) -> shapely.MultiPolygon:
-    """The union of all fills, whatever their colour, apart from a background."""
+def read_svg(name: str, text: str) -> tuple[shapely.MultiPolygon, tuple[str, ...]]:
+    """The figure that the fills make, and a note of any background left out."""
     root = parse_svg(name, text)
     try:
         painter = _Painter(name, root)
@@ -53,10 +53,8 @@ def read_svg(name: str, text: str) -> shapely.MultiPolygon:
         ) from None
     page = painter.page
     if page is not None:
-        fills = [fill for fill in fills if fill.intersects(page)] or fills
-        while len(fills) > 1 and (fills[0] & page).area > 0.99 * page.area:
-            del fills[0]
-    region = shapely.union_all(fills)
+        fills = [fill for fill in fills if fill.region.intersects(page)] or fills
+    region, repairs = figure(fills)
     if not region.area or painter.is_line_drawing(region.area):
         raise InputError(
             f"{name} has no filled shape to speak of; lines, text and embedded images do not "
@@ -69,7 +67,7 @@ def read_svg(name: str, text: str) -> shapely.MultiPolygon:
         _, top, _, bottom = page.bounds
     # SVG's y runs downwards.
     upright = shapely.transform(region, lambda points: points * [1, -1] + [0, top + bottom])
-    return shapely.MultiPolygon(polygons_in(upright))
+    return shapely.MultiPolygon(polygons_in(upright)), repairs
 
 
 def _length(text: str | None, whole: float, default: float = 0) -> float:
@@ -111,28 +109,30 @@ class _Painter:
         spanned = shapely.MultiLineString([line for line, _ in self.strokes]).convex_hull.area
         return filled_area < max(min(ink, spanned / 10), spanned / 100)
 
-    def fills(self, element: Element, matrix: Matrix, style: Style, depth: int) -> Iterator[Any]:
-        """The regions that an element fills, in the root's units."""
+    def fills(self, element: Element, matrix: Matrix, style: Style, depth: int) -> Iterator[Fill]:
+        """What an element fills, in the root's units."""
         self._spend(element, depth)
         if element.get("display") == "none" or _is_zero(element.get("opacity")):
             return
         own = {k: v for k, v in element.items() if k in _INHERITED and v != "inherit"}
         style, matrix = style | own, Matrix(element.get("transform", "")) * matrix
-        regions = self._unclipped(element, matrix, style, depth + 1)
+        fills = self._unclipped(element, matrix, style, depth + 1)
         target = re.search(r"#[^\s'\")]+", element.get("clip-path", ""))
         clip = self.by_id.get(target[0]) if target else None
         if clip is not None and clip.get("clipPathUnits") != "objectBoundingBox":
             inner = Matrix(clip.get("transform", "")) * matrix
             solid = {"clip-rule": clip.get("clip-rule", "nonzero"), "clipping": "yes"}
             window = shapely.union_all(
-                [r for c in clip for r in self.fills(c, inner, solid, depth + 1)]
+                [f.region for c in clip for f in self.fills(c, inner, solid, depth + 1)]
             )
-            regions = (shapely.MultiPolygon(polygons_in(region & window)) for region in regions)
-        yield from (region for region in regions if region.area)
+            fills = (
+                Fill(shapely.MultiPolygon(polygons_in(f.region & window)), f.paint) for f in fills
+            )
+        yield from (fill for fill in fills if fill.region.area)
 
     def _unclipped(
         self, element: Element, matrix: Matrix, style: Style, depth: int
-    ) -> Iterator[Any]:
+    ) -> Iterator[Fill]:
         children: list[Element] = []
         if element.tag in SHAPE_TAGS:
             yield from self._shape(element, matrix, style)
@@ -170,17 +170,18 @@ class _Painter:
             )
         )
 
-    def _shape(self, element: Element, matrix: Matrix, style: Style) -> Iterator[Any]:
+    def _shape(self, element: Element, matrix: Matrix, style: Style) -> Iterator[Fill]:
         if style.get("visibility") in ("hidden", "collapse"):
             return
         linear, shift = np.array([[matrix.a, matrix.b], [matrix.c, matrix.d]]), [matrix.e, matrix.f]
         lines = [line @ linear + shift for line in lines_of(element.tag, element.attrib, self.size)]
         if not all((np.abs(line) < 1e30).all() for line in lines):
             raise ValueError("a coordinate is NaN or infinite")
+        paint = style.get("fill", "black")
         if "clipping" in style:
-            yield filled_region(lines, style["clip-rule"])
-        elif _paints(style.get("fill", "black")) and not _is_zero(style.get("fill-opacity")):
-            yield filled_region(lines, style.get("fill-rule", "nonzero"))
+            yield Fill(filled_region(lines, style["clip-rule"]), paint)
+        elif _paints(paint) and not _is_zero(style.get("fill-opacity")):
+            yield Fill(filled_region(lines, style.get("fill-rule", "nonzero")), paint)
         elif _paints(style.get("stroke", "none")):
             width = _length(style.get("stroke-width"), self.size.mean(), 1)
             width *= abs(matrix.determinant) ** 0.5

@@ -9,6 +9,7 @@ from fempattern.geometry.shapes.flat_cat import cat
 from fempattern.geometry.shapes.hides import fish, pelt
 from fempattern.geometry.shapes.listed import polygon
 from fempattern.geometry.shapes.plain import disk, rectangle
+from fempattern.geometry.shapes.whole_cat import cat_3d
 
 SHAPES: dict[str, Callable[..., Shape]] = {
     "cat": cat,
@@ -22,4 +23,5 @@ SHAPES: dict[str, Callable[..., Shape]] = {
     "cylinder": cylinder,
     "sphere": sphere,
     "torus": torus,
+    "cat-3d": cat_3d,
 }

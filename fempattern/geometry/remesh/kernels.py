@@ -1,0 +1,204 @@
+"""The compiled steps, which visit vertices or edges one after another.
+
+Points have three coordinates. The triangles around vertex v are `fans[starts[v]:starts[v + 1]]`.
+A pass leaves alone whatever it has already changed, so these lists stay true throughout it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+Vector = tuple[float, float, float]
+Array = np.ndarray
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(function, cache=True, error_model="numpy", nogil=True)
+    except RuntimeError:  # No folder for the cache can be written.
+        return numba.njit(function, error_model="numpy", nogil=True)
+
+
+@_compiled
+def _step(points: Array, a: int, b: int) -> Vector:
+    return points[b, 0] - points[a, 0], points[b, 1] - points[a, 1], points[b, 2] - points[a, 2]
+
+
+@_compiled
+def _dot(p: Vector, q: Vector) -> float:
+    return p[0] * q[0] + p[1] * q[1] + p[2] * q[2]
+
+
+@_compiled
+def _measure(points: Array, a: int, b: int, c: int) -> tuple[Vector, float]:
+    """A triangle's unit normal, and its quality from 0 to 1."""
+    p, q, r = _step(points, a, b), _step(points, a, c), _step(points, b, c)
+    n = p[1] * q[2] - p[2] * q[1], p[2] * q[0] - p[0] * q[2], p[0] * q[1] - p[1] * q[0]
+    length = _dot(n, n) ** 0.5 + 1e-300
+    quality = 12**0.5 * length / (_dot(p, p) + _dot(q, q) + _dot(r, r) + 1e-200)
+    return (n[0] / length, n[1] / length, n[2] / length), quality
+
+
+@_compiled
+def _holds(triangles: Array, t: int, v: int) -> bool:
+    return triangles[t, 0] == v or triangles[t, 1] == v or triangles[t, 2] == v
+
+
+@_compiled
+def collapse(
+    points: Array,
+    triangles: Array,
+    starts: Array,
+    fans: Array,
+    moves: Array,
+    longest: Array,
+    target: Array,
+) -> None:
+    """Merge u into v, for each row of `moves` that harms nothing, by setting `target[u] = v`."""
+    seen = np.zeros(len(points), np.int64)
+    is_touched = np.zeros(len(points), np.bool_)
+    for k in range(len(moves)):
+        u, v = moves[k, 0], moves[k, 1]
+        if is_touched[u] or is_touched[v]:
+            continue
+        worst_old, worst_new, reach_old, reach_new, shared, is_sound = 1.0, 1.0, 0.0, 0.0, 0, True
+        for i in range(starts[u], starts[u + 1]):
+            t = fans[i]
+            j = 0 if triangles[t, 0] == u else 1 if triangles[t, 1] == u else 2
+            b, c = triangles[t, (j + 1) % 3], triangles[t, (j + 2) % 3]
+            seen[b] = seen[c] = k + 1
+            old, quality = _measure(points, u, b, c)
+            worst_old = min(worst_old, quality)
+            spoke = _step(points, u, b)
+            reach_old = max(reach_old, _dot(spoke, spoke))
+            if v in (b, c):
+                shared += 1
+                continue
+            new, quality = _measure(points, v, b, c)
+            worst_new = min(worst_new, quality)
+            spoke = _step(points, v, b)
+            reach_new = max(reach_new, _dot(spoke, spoke))
+            is_sound = is_sound and _dot(old, new) > 0.5
+        # Any further neighbour in common would pinch the surface.
+        common = 0
+        for i in range(starts[v], starts[v + 1]):
+            for j in range(3):
+                w = triangles[fans[i], j]
+                if w != v and seen[w] == k + 1:
+                    seen[w] = 0
+                    common += 1
+        remaining = starts[u + 1] - starts[u] + starts[v + 1] - starts[v] - 2 * shared
+        if (
+            is_sound
+            and common == shared
+            and remaining > shared - (shared == 1)
+            and worst_new > min(0.3 * worst_old, 0.1)
+            and worst_new > 1e-9
+            and reach_new <= max(longest[u] ** 2, 1.1 * reach_old)
+        ):
+            target[u] = v
+            for i in range(starts[u], starts[u + 1]):
+                for j in range(3):
+                    is_touched[triangles[fans[i], j]] = True
+
+
+@_compiled
+def flip(
+    points: Array,
+    triangles: Array,
+    starts: Array,
+    fans: Array,
+    hinges: Array,
+    excess: Array,
+    evens_valence: bool,
+) -> int:
+    """Flip those edges, given as pairs of sides, for which that is better; count them.
+
+    `excess` is how many more triangles each vertex has than equilateral ones would fit.
+    """
+    is_touched = np.zeros(len(triangles), np.bool_)
+    has_new_edge = np.zeros(len(points), np.bool_)
+    flips = 0
+    for k in range(len(hinges)):
+        s, i, t, j = hinges[k, 0] // 3, hinges[k, 0] % 3, hinges[k, 1] // 3, hinges[k, 1] % 3
+        if is_touched[s] or is_touched[t]:
+            continue
+        a, b, c = triangles[s, i], triangles[s, (i + 1) % 3], triangles[s, (i + 2) % 3]
+        d = triangles[t, (j + 2) % 3]
+        if triangles[t, j] != b or (has_new_edge[c] and has_new_edge[d]):
+            continue
+        (n1, q1), (n2, q2) = _measure(points, a, b, c), _measure(points, b, a, d)
+        (n3, q3), (n4, q4) = _measure(points, a, d, c), _measure(points, b, c, d)
+        old, new = min(q1, q2), min(q3, q4)
+        gain = excess[a] + excess[b] - excess[c] - excess[d] - 2
+        if evens_valence and old > 0.3:
+            is_better = gain > 0.01 and new > 0.3
+        else:
+            is_better = new > 1.01 * old
+        # The normal of a sliver says little about the surface.
+        sure = n1 if q1 > q2 else n2
+        is_level = _dot(n3, n4) > min(0.8, max(_dot(n1, n2), 0.0))
+        is_level = is_level and (_dot(n1, n2) > 0.75 or old < 0.3)
+        if not (is_better and is_level and _dot(n3, sure) > 0.3 and _dot(n4, sure) > 0.3):
+            continue
+        exists = False
+        for m in range(starts[c], starts[c + 1]):
+            exists = exists or _holds(triangles, fans[m], d)
+        if not exists:
+            triangles[s, (i + 1) % 3], triangles[t, (j + 1) % 3] = d, c
+            is_touched[s] = is_touched[t] = has_new_edge[c] = has_new_edge[d] = True
+            excess[a], excess[b] = excess[a] - 1, excess[b] - 1
+            excess[c], excess[d] = excess[c] + 1, excess[d] + 1
+            flips += 1
+    return flips
+
+
+@_compiled
+def _nearest(points: Array, triangles: Array, t: int, query: Vector) -> Vector:
+    """The squared distance to triangle t, and the weights of its last two corners there."""
+    a = triangles[t, 0]
+    p, q = _step(points, a, triangles[t, 1]), _step(points, a, triangles[t, 2])
+    r = query[0] - points[a, 0], query[1] - points[a, 1], query[2] - points[a, 2]
+    pp, pq, qq, pr, qr = _dot(p, p), _dot(p, q), _dot(q, q), _dot(p, r), _dot(q, r)
+    determinant = pp * qq - pq * pq
+    s, u = (qq * pr - pq * qr) / determinant, (pp * qr - pq * pr) / determinant
+    if not (s >= 0 and u >= 0 and s + u <= 1):
+        s = u = 0.0
+    along = min(max((qr - pr - pq + pp) / (pp - 2 * pq + qq + 1e-300), 0.0), 1.0)
+    on_p, on_q = min(max(pr / pp, 0.0), 1.0), min(max(qr / qq, 0.0), 1.0)
+    best = np.inf, 0.0, 0.0
+    for x, y in ((s, u), (on_p, 0.0), (0.0, on_q), (1 - along, along)):
+        miss = r[0] - x * p[0] - y * q[0], r[1] - x * p[1] - y * q[1], r[2] - x * p[2] - y * q[2]
+        if _dot(miss, miss) < best[0]:
+            best = _dot(miss, miss), x, y
+    return best
+
+
+@_compiled
+def walk(
+    points: Array,
+    triangles: Array,
+    starts: Array,
+    fans: Array,
+    queries: Array,
+    homes: Array,
+    weights: Array,
+) -> None:
+    """Move each home to the triangle nearest its query, and find the nearest point's weights.
+
+    Walking from neighbour to neighbour never jumps to the far side of an ear or a fin.
+    """
+    for k in range(len(queries)):
+        query = queries[k, 0], queries[k, 1], queries[k, 2]
+        best, last = _nearest(points, triangles, homes[k], query), -1
+        while homes[k] != last:
+            last = homes[k]
+            for j in range(3):
+                v = triangles[last, j]
+                for i in range(starts[v], starts[v + 1]):
+                    found = _nearest(points, triangles, fans[i], query)
+                    if found[0] < best[0]:
+                        best, homes[k] = found, fans[i]
+        weights[k, 0], weights[k, 1], weights[k, 2] = 1 - best[1] - best[2], best[1], best[2]
