@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fempattern.errors import RunError
 from fempattern.geometry import meshing
 from fempattern.geometry.edges import edge_keys, number_edges, shared_sides, sides
 from fempattern.geometry.mesh import Mesh
@@ -36,7 +37,11 @@ def remeshed(mesh: Mesh, size: float, splits: int) -> Mesh:
         draft.relax()
     for _ in range(splits):
         draft.split_all()
-    return draft.finished()
+    result = draft.finished()
+    # Triangles that span a surface have less area than it has, unless they are tangled.
+    if result.area > 1.05 * mesh.area:
+        raise RunError("The new triangles have left the surface.")
+    return result
 
 
 class _Draft:
@@ -45,13 +50,13 @@ class _Draft:
     def __init__(self, mesh: Mesh, size: float) -> None:
         kept = features.kept_edges(mesh, size)
         self.size, self.dimensions = size, mesh.points.shape[1]
-        self.curves, self.surface = Curves(mesh, kept, size), Surface(mesh)
+        self.curves, self.surface = Curves(mesh, kept, size), Surface(mesh, size / 20)
         self.points, self.triangles = in_space(mesh.points), mesh.triangles.copy()
         if mesh.is_flat:
             self.triangles = meshing.flipped(
                 self.triangles, normals(mesh.points[mesh.triangles])[:, 0] < 0
             )
-        self.homes, self.is_spike = self.surface.homes(), features.spikes(mesh, kept)
+        self.homes, self.is_spike = self.surface.homes(), features.spikes(mesh, kept, size)
         self.local_sizes = np.full(len(self.points), size)
         self.lines = self.curves.edges.copy()
         self.spans = np.column_stack([self.curves.stations[:-1], self.curves.stations[1:]])
@@ -139,10 +144,10 @@ class _Draft:
         """Move vertices along the surface towards the centres of their triangles."""
         corners = self.points[self.triangles]
         before, centres = normals(corners), corners.mean(axis=1)
-        weights = norm(before) / self.local_sizes[self.triangles].mean(axis=1) ** 2
+        weights = np.sqrt(norm(before)) / self.local_sizes[self.triangles].mean(axis=1)
         sums = self._gathered(np.column_stack([centres * weights[:, None], weights]))
         shifts, facing = sums[:, :3] / sums[:, 3:] - self.points, unit(self._gathered(before))
-        shifts = 1.3 * (shifts - facing * dot(shifts, facing)[:, None])
+        shifts -= facing * dot(shifts, facing)[:, None]
         is_fixed = self._is_fixed()
         shifts[is_fixed] = 0
         moved, homes = self.surface.project(self.points + shifts, self.homes)

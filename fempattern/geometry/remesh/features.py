@@ -1,6 +1,7 @@
 """The edges and vertices that remeshing must keep."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fempattern.geometry.edges import edge_keys, number_edges, shared_sides, sides
 from fempattern.geometry.mesh import Mesh
@@ -74,8 +75,11 @@ def angle_sums(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     return np.bincount(triangles.ravel(), angles(points[triangles]).ravel(), len(points))
 
 
-def spikes(mesh: Mesh, kept: np.ndarray) -> np.ndarray:
+def spikes(mesh: Mesh, kept: np.ndarray, size: float) -> np.ndarray:
     """Vertices at the tip of a cone, or where two sheets touch, away from the kept edges."""
     is_spike = np.abs(angle_sums(mesh.points, mesh.triangles) - 360) > _SPIKE_DEGREES
     is_spike[kept] = False
+    # A crowd of them is roughness.
+    tips = mesh.points[is_spike]
+    is_spike[is_spike] = KDTree(tips).query(tips, [2])[0].ravel() > size / 2
     return is_spike

@@ -64,12 +64,14 @@ def collapse(
         if is_touched[u] or is_touched[v]:
             continue
         worst_old, worst_new, reach_old, reach_new, shared, is_sound = 1.0, 1.0, 0.0, 0.0, 0, True
+        facing = 0.0, 0.0, 0.0
         for i in range(starts[u], starts[u + 1]):
             t = fans[i]
             j = 0 if triangles[t, 0] == u else 1 if triangles[t, 1] == u else 2
             b, c = triangles[t, (j + 1) % 3], triangles[t, (j + 2) % 3]
             seen[b] = seen[c] = k + 1
             old, quality = _measure(points, u, b, c)
+            facing = facing[0] + old[0], facing[1] + old[1], facing[2] + old[2]
             worst_old = min(worst_old, quality)
             spoke = _step(points, u, b)
             reach_old = max(reach_old, _dot(spoke, spoke))
@@ -90,8 +92,11 @@ def collapse(
                     seen[w] = 0
                     common += 1
         remaining = starts[u + 1] - starts[u] + starts[v + 1] - starts[v] - 2 * shared
+        # Where a scan is crumpled far below the mesh size, its normals mean nothing.
+        is_crumpled = _dot(facing, facing) < (0.6 * (starts[u + 1] - starts[u])) ** 2
+        is_crumpled = is_crumpled and reach_old < (0.4 * longest[u]) ** 2 < np.inf
         if (
-            is_sound
+            (is_sound or is_crumpled)
             and common == shared
             and remaining > shared - (shared == 1)
             and worst_new > min(0.3 * worst_old, 0.1)

@@ -12,12 +12,14 @@ from fempattern.geometry.shape import Axes, Shape
 Ball = tuple[float, float, float, float]
 
 # Measured on a fine mesh.
-_AREA = 3.1
+_AREA, _EXTENT = 3.0987, 2.008
 
 
 def cat_3d() -> Shape:
     """A standing cat, 2 long, z up and nose towards +x, as one closed surface."""
-    return Shape(name="cat-3d", area=_AREA, extent=2.0, detail=0.04, coarsest=0.06, build=_build)
+    return Shape(
+        name="cat-3d", area=_AREA, extent=_EXTENT, detail=0.04, coarsest=0.06, build=_build
+    )
 
 
 def _build(size: float, axes: Axes) -> Mesh:
@@ -46,12 +48,12 @@ def _body() -> Body:
     skull = _chain((0.68, 0, 1.0, 0.185))
     nose = _chain((0.76, 0, 1.0, 0.07), (0.855, 0, 0.968, 0.034))
     tail = _chain(
-        *[(-0.53, 0, 0.8, 0.052), (-0.70, 0, 0.80, 0.034), (-0.88, 0, 0.92, 0.030)],
+        *[(-0.53, 0, 0.8, 0.052), (-0.70, 0, 0.80, 0.031), (-0.88, 0, 0.92, 0.026)],
         *[
-            (-0.91, 0, 1.14, 0.027),
-            (-0.88, 0, 1.34, 0.025),
-            (-0.99, 0, 1.47, 0.023),
-            (-1.10, 0, 1.44, 0.021),
+            (-0.91, 0, 1.14, 0.024),
+            (-0.88, 0, 1.34, 0.022),
+            (-0.99, 0, 1.47, 0.021),
+            (-1.10, 0, 1.44, 0.019),
         ],
         rounds=3,
     )
