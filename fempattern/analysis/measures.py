@@ -1,0 +1,140 @@
+"""Describe a pattern in numbers: its kind, wavelength, patches and direction."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fempattern.analysis.measuring.kind import classify
+from fempattern.analysis.measuring.orientation import orientation
+from fempattern.analysis.measuring.patches import find_patches
+from fempattern.analysis.measuring.sampled import Sampled
+from fempattern.analysis.measuring.wavelength import wavelength
+from fempattern.errors import InputError, choose
+from fempattern.fem.grid import Grid
+from fempattern.fem.subdivision import node_triangles
+
+KINDS = ("uniform", "spots", "holes", "stripes", "mixed")
+# A range below this share of the values themselves is rounding noise.
+_ROUNDING = 1e-14
+_LEAST_ALIGNMENT = 0.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pattern:
+    """What a coat looks like.
+
+    Attributes:
+        kind: "uniform", "spots" (dark on light), "holes" (light on dark), "stripes" or "mixed".
+        wavelength: 2π/k at the peak of the field's spectrum; None if uniform.
+        spots: the number of dark patches, of any shape.
+        holes: the number of light patches, of any shape.
+        spot_sizes: the area of each dark patch, largest first.
+        dark_fraction: the dark share of the area.
+        stripe_direction: degrees from 0 to 180 along which stripes run, from x on a flat domain
+            and from the long axis on a surface; None without stripes that share a direction.
+        alignment: from 0 where no direction stands out to 1 for parallel stripes.
+        rings: the number of dark patches that enclose a light one, as rosettes do.
+    """
+
+    kind: str
+    wavelength: float | None = None
+    spots: int = 0
+    holes: int = 0
+    spot_sizes: tuple[float, ...] = ()
+    dark_fraction: float = 0.0
+    stripe_direction: float | None = None
+    alignment: float = 0.0
+    rings: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types, with the spot sizes summarised; None if there are no spots."""
+        figures = {
+            "min": np.min,
+            "median": np.median,
+            "mean": np.mean,
+            "max": np.max,
+            "std": np.std,
+        }
+        sizes = self.spot_sizes
+        summary = (
+            {name: float(figure(sizes)) for name, figure in figures.items()} if sizes else None
+        )  # type: ignore[operator]
+        return vars(self) | {"spot_sizes": summary}
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v!r}"
+            for k, v in vars(self).items()
+            if k != "spot_sizes"
+        )
+        return f"Pattern({', '.join(shown)})"
+
+
+def measure(
+    grid: Grid,
+    values: np.ndarray,
+    *,
+    threshold: float,
+    dark: str = "above",
+    region: np.ndarray | None = None,
+    flat_below: float = 0.0,
+) -> Pattern:
+    """Measure the coat that is dark on the `dark` side of `threshold`.
+
+    `region` marks the nodes to consider. The coat is uniform if it has one colour, or if the
+    field's range is rounding noise or at most `flat_below`.
+    """
+    sign = 1.0 if choose("dark side", dark, ("above", "below")) == "above" else -1.0
+    values = np.asarray(values, dtype=float)
+    if values.shape != (len(grid.nodes),):
+        raise InputError(
+            f"Cannot measure values of the shape {values.shape}. Give one value for each of the "
+            f"{len(grid.nodes):,} nodes."
+        )
+    if not (np.isfinite(values).all() and np.isfinite(threshold)):
+        raise InputError("Cannot measure with NaN or infinity. Give a finite field and threshold.")
+    triangles = _triangles_in(grid, region)
+    used = np.zeros(len(values), bool)
+    used[triangles] = True
+    low, high = values[used].min(), values[used].max()
+    noise = max(flat_below, _ROUNDING * max(abs(low), abs(high)))
+    if high - low <= noise:
+        is_dark = sign * ((low + high) / 2 - threshold) > noise
+        return Pattern(kind="uniform", dark_fraction=float(is_dark))
+    excess = sign * (values - threshold) / (high - low)
+    if not excess[used].min() <= 0 < excess[used].max():
+        return Pattern(kind="uniform", dark_fraction=float(excess[used].min() > 0))
+
+    field = Sampled.of(grid, triangles, used, excess)
+    patches = find_patches(field)
+    kind, rings = classify(patches)
+    direction, alignment = orientation(field)
+    has_direction = kind in ("stripes", "mixed") and alignment >= _LEAST_ALIGNMENT
+    sizes = np.sort(patches.areas[patches.is_dark])[::-1]
+    # Stripes with this much edge would repeat at this distance.
+    spacing = 2 * patches.areas.sum() / max(patches.lengths.sum(), 1e-12)
+    return Pattern(
+        kind=kind,
+        wavelength=float(wavelength(field, spacing) * field.unit),
+        spots=len(sizes),
+        holes=len(patches.areas) - len(sizes),
+        spot_sizes=tuple((sizes * field.unit**2).tolist()),
+        dark_fraction=float(sizes.sum() / patches.areas.sum()),
+        stripe_direction=direction if has_direction else None,
+        alignment=alignment,
+        rings=rings,
+    )
+
+
+def _triangles_in(grid: Grid, region: np.ndarray | None) -> np.ndarray:
+    triangles = node_triangles(grid)
+    if region is None:
+        return triangles
+    region = np.asarray(region)
+    if region.dtype != bool or region.shape != (len(grid.nodes),):
+        raise InputError("A region must be true or false at each node, as `y < 0.5` is.")
+    triangles = triangles[region[triangles].all(axis=1)]
+    if not len(triangles):
+        raise InputError("The region holds no whole triangle. Widen it, or use a finer mesh.")
+    return triangles

@@ -1,0 +1,1 @@
+"""The parts of `measures`: patches, kind, wavelength and direction."""

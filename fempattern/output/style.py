@@ -1,0 +1,145 @@
+"""How a field becomes a coat: the threshold, the colours and the view."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fempattern.errors import InputError, choose, suggestion
+
+# The light and the dark colour of each two-tone coat.
+PALETTES = {
+    "fur": ("#e3b778", "#33211a"),
+    "bw": ("#ffffff", "#000000"),
+    "leopard": ("#e5ad52", "#22160f"),
+    "giraffe": ("#f5e9cf", "#94501f"),
+    "zebra": ("#f6f2e9", "#1b1a1c"),
+    "tiger": ("#e8862a", "#1d130e"),
+    "fish": ("#f7d645", "#173a8c"),
+    "snow": ("#e4e1d8", "#3b3a3c"),
+}
+VIEWS = ("auto", "unrolled", "side", "top", "front", "back", "bottom")
+SIDES = ("above", "below")
+WIDTHS = (32, 8000)
+MAX_ISOLINES = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Style:
+    """Everything about a picture apart from the grid and the values.
+
+    Attributes:
+        threshold: the value that separates light from dark.
+        dark: which side of the threshold is dark, "above" or "below".
+        palette: one of `PALETTES`, or a Matplotlib colour map, which is drawn with a bar.
+        isolines: how many level lines to draw, evenly spaced between the limits.
+        mesh: whether to draw the sides of the cells.
+        view: one of `VIEWS`. A flat domain is always seen face on.
+        label: the name on the colour bar.
+        width: the longer side of the picture, in pixels.
+        limits: the values at the ends of the colour bar; by default the field's range.
+    """
+
+    threshold: float
+    dark: str = "above"
+    palette: str = "fur"
+    isolines: int = 0
+    mesh: bool = False
+    view: str = "auto"
+    label: str = ""
+    width: int = 1000
+    limits: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.mesh, bool | np.bool_):
+            raise InputError(f"mesh must be true or false, not {self.mesh!r}.")
+        vars(self).update(
+            threshold=_finite("threshold", self.threshold),
+            dark=choose("dark side", self.dark, SIDES),
+            palette=_palette(str(self.palette)),
+            isolines=whole("isolines", self.isolines, 0, MAX_ISOLINES),
+            view=choose("view", self.view, VIEWS),
+            label=str(self.label),
+            width=whole("width", self.width, *WIDTHS),
+            limits=None if self.limits is None else _limits(self.limits),
+        )
+
+    @property
+    def is_two_tone(self) -> bool:
+        return self.palette in PALETTES
+
+    def colours(self) -> np.ndarray:
+        """(256, 3) bytes: from light to dark, or from the lower limit to the upper."""
+        steps = np.linspace(0, 1, 256)
+        if not self.is_two_tone:
+            from matplotlib import colormaps
+
+            return np.ascontiguousarray(colormaps[self.palette](steps, bytes=True)[:, :3])
+        light, dark = (np.array([*bytes.fromhex(code[1:])]) for code in PALETTES[self.palette])
+        return np.rint(light + steps[:, None] * (dark - light)).astype(np.uint8)
+
+    def limits_for(self, values: np.ndarray) -> tuple[float, float]:
+        """The limits, or else the range of `values`, widened if it is only rounding noise."""
+        if self.limits is not None:
+            return self.limits
+        low, high = float(values.min()), float(values.max())
+        if high - low > max(1e-14 * max(abs(low), abs(high)), 1e-300):
+            return low, high
+        margin = 0.01 * abs(low) if abs(low) > 1e-280 else 1.0
+        return low - margin, high + margin
+
+    def excess(self, values: np.ndarray) -> np.ndarray:
+        """How far values lie on the dark side of the threshold, scaled to at most 1."""
+        excess = values - self.threshold if self.dark == "above" else self.threshold - values
+        return excess / (np.abs(excess).max() or 1.0)
+
+
+def pigment(values: np.ndarray, threshold: float, dark: str = "above") -> np.ndarray:
+    """1 where the coat is dark, otherwise 0. A value equal to the threshold is light."""
+    compare = np.greater if choose("dark side", dark, SIDES) == "above" else np.less
+    return compare(values, threshold).astype(np.float64)
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")
+    return int(value)
+
+
+def _finite(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def _limits(limits: Any) -> tuple[float, float] | None:
+    try:
+        low, high = (_finite("Each of limits", limit) for limit in limits)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low <= high:
+        raise InputError(f"limits must be two finite numbers, the lower first, not {limits!r}.")
+    # The range of a uniform field spans no colours.
+    return (low, high) if low < high else None
+
+
+def _palette(name: str) -> str:
+    if (plain := name.strip().lower()) in PALETTES:
+        return plain
+    from matplotlib import colormaps
+
+    if name in colormaps:
+        return name
+    if matches := [known for known in colormaps if known.lower() == plain]:
+        return matches[0]
+    guess = suggestion(name, [*PALETTES, *colormaps])
+    raise InputError(
+        f"Unknown palette '{name}'. {guess + ' ' if guess.startswith('Did') else ''}"
+        f"Use one of {', '.join(PALETTES)}, or a Matplotlib colour map such as viridis."
+    )
