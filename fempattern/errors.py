@@ -38,12 +38,18 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
     return f"{guess} {listing}" if 1 < len(valid) <= 12 else guess
 
 
-def choose(what: str, name: str, choices: Iterable[str]) -> str:
-    """The choice that `name` spells in any letter case, or an error that lists the choices."""
+def spelled(name: str, choices: Iterable[str]) -> str | None:
+    """The one choice that `name` spells, in any letter case if not exactly."""
     valid = list(choices)
     if name in valid:
         return name
     matches = [choice for choice in valid if choice.lower() == str(name).strip().lower()]
-    if len(matches) != 1:
+    return matches[0] if len(matches) == 1 else None
+
+
+def choose(what: str, name: str, choices: Iterable[str]) -> str:
+    """The choice that `name` spells, or an error that lists the choices."""
+    valid = list(choices)
+    if (found := spelled(name, valid)) is None:
         raise InputError(f"Unknown {what} '{name}'. {suggestion(name, valid)}")
-    return matches[0]
+    return found

@@ -40,7 +40,9 @@ def stiffness(
     def local(basis: Any, points: np.ndarray) -> np.ndarray:
         factor = 1.0 if diffusivity is None else diffusivity(points)
         if ratio is None or direction is None:
-            return BilinearForm(lambda u, v, _: factor * dot(grad(u), grad(v))).elemental(basis).data
+            return (
+                BilinearForm(lambda u, v, _: factor * dot(grad(u), grad(v))).elemental(basis).data
+            )
         e, extra = _unit_direction(basis.mapping, direction(points)), ratio(points) - 1
 
         def form(u: Any, v: Any, _: Any) -> Any:

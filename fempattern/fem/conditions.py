@@ -37,7 +37,10 @@ def read_conditions(table: BoundaryTable, model: Model, space: Space) -> list[Co
         label_found = choose("boundary", label, dict.fromkeys([*names, "all"]))
         for boundary in [label_found] if label_found in names else names:
             for species, keys in table[label].items():
-                index, where = model.index(species, f"boundary.{label}"), f"boundary.{label}.{species}"
+                index, where = (
+                    model.index(species, f"boundary.{label}"),
+                    f"boundary.{label}.{species}",
+                )
                 trees = {key: model.expression(f, f"{where}.{key}") for key, f in keys.items()}
                 inflow = trees.get("flux")
                 if "exchange" in trees:

@@ -53,7 +53,9 @@ class Timeline:
         exchanges = [c.exchange for c in system.conditions if c.exchange]
         fields = [d for d in model.diffusivities if not d.names.isdisjoint(SPACE)]
         self._reassembled = [
-            tree for tree in (*fields, *model.ratios, *model.heading, *exchanges) if "t" in tree.names
+            tree
+            for tree in (*fields, *model.ratios, *model.heading, *exchanges)
+            if "t" in tree.names
         ]
         self._ramped = [d for d in model.diffusivities if "t" in d.names and d not in fields]
         self._scalable = not self._reassembled and not (exchanges and system.motion)

@@ -33,7 +33,9 @@ class Space:
             )
         vertices = len(mesh.points)
         check_node_count(vertices + 1.5 * len(mesh.triangles) * (self.element == "P2"), max_nodes)
-        self._edge_keys, sides = np.unique(self._key(mesh.triangles[:, _SIDES]), return_inverse=True)
+        self._edge_keys, sides = np.unique(
+            self._key(mesh.triangles[:, _SIDES]), return_inverse=True
+        )
         ends = np.column_stack(np.divmod(self._edge_keys, vertices))
         nodes, cells = mesh.points, mesh.triangles
         if self.element == "P2":

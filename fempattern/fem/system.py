@@ -84,13 +84,15 @@ class System:
     def is_oriented(self, species: int) -> bool:
         return self.model.ratios[species] is not number(1)
 
+    def diffusivity(self, species: int, t: float) -> assembly.Coefficient:
+        where = f"model.diffusion.{self.model.species[species]}"
+        return self._coefficient(self.model.diffusivities[species], t, where, 0)
+
     def diffusion_form(self, species: int, t: float) -> assembly.Form:
         """The species' stiffness, without its diffusivity if that is the same everywhere."""
         model, name = self.model, self.model.species[species]
-        tree = model.diffusivities[species]
-        diffusivity = None
-        if not tree.names.isdisjoint(SPACE):
-            diffusivity = self._coefficient(tree, t, f"model.diffusion.{name}", 0)
+        is_uniform = model.diffusivities[species].names.isdisjoint(SPACE)
+        diffusivity = None if is_uniform else self.diffusivity(species, t)
         if not self.is_oriented(species):
             return assembly.stiffness(diffusivity) if diffusivity else assembly.LAPLACE
         return assembly.stiffness(
@@ -146,7 +148,9 @@ class System:
             if c.inflow:
                 nodes = self.motion.moved(self.space.grid.nodes, t) if self.motion else None
                 inflow = self._coefficient(c.inflow, t, c.where)
-                load[c.species] += assembly.boundary_load(self.space, c.boundary, inflow, nodes=nodes)
+                load[c.species] += assembly.boundary_load(
+                    self.space, c.boundary, inflow, nodes=nodes
+                )
         return load
 
     def impose(self, state: np.ndarray, t: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import resources
 
 from fempattern.errors import InputError
@@ -80,22 +81,33 @@ def barrio(**parameters: Formula) -> Model:
     ).with_parameters(**parameters)
 
 
+def _cubic_reactions(chosen: Formula) -> dict[str, str]:
+    table = resources.files(__package__).joinpath("cubic_terms.csv").read_text(encoding="utf-8")
+    sets = {row["set"]: row for row in csv.DictReader(table.splitlines())}
+    if (terms := sets.get(str(chosen).removesuffix(".0"))) is None:
+        raise InputError(f"model.parameters.set is {chosen!r}. Give a whole number from 1 to 42.")
+    return {
+        "u": f"alpha*u + v - r2*u*v + ({terms['f_cubic']})",
+        "v": f"-alpha*u + beta*v + r2*u*v + ({terms['g_cubic']})",
+    }
+
+
+class _CubicModel(Model):
+    """Its reactions follow the parameter `set`."""
+
+    def with_parameters(self, /, **parameters: Formula) -> Model:
+        changed = super().with_parameters(**parameters)
+        return replace(changed, reactions=_cubic_reactions(changed.parameters["set"]))
+
+
 def barrio_cubic(**parameters: Formula) -> Model:
     """The same with one of 42 sets of cubic terms f₃ and g₃, chosen by `set`.
 
     ∂u/∂t = DδΔu + αu + v − r2·uv + f₃,  ∂v/∂t = δΔv − αu + βv + r2·uv + g₃
     """
-    table = resources.files(__package__).joinpath("cubic_terms.csv").read_text(encoding="utf-8")
-    sets = {row["set"]: row for row in csv.DictReader(table.splitlines())}
-    chosen = parameters.pop("set", 3)
-    if (terms := sets.get(str(chosen).removesuffix(".0"))) is None:
-        raise InputError(f"model.parameters.set is {chosen!r}. Give a whole number from 1 to 42.")
-    strengths = {"r2": 3, "r3": 2, "r4": 2, "r5": 1}
-    return Model(
-        {
-            "u": f"alpha*u + v - r2*u*v + ({terms['f_cubic']})",
-            "v": f"-alpha*u + beta*v + r2*u*v + ({terms['g_cubic']})",
-        },
+    strengths = {"set": 3, "r2": 3, "r3": 2, "r4": 2, "r5": 1}
+    return _CubicModel(
+        _cubic_reactions(strengths["set"]),
         {"u": "D*delta", "v": "delta"},
         {"alpha": 0.9, "beta": -0.91, "D": 0.2, "delta": 0.001, **strengths},
         name="barrio-cubic",

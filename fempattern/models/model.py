@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fempattern.errors import InputError, suggestion
+from fempattern.errors import InputError, spelled, suggestion
 from fempattern.expressions import SPACE, Expr, Formula, evaluate_all, is_name, parse
 from fempattern.expressions.calculus import derivative
 from fempattern.limits import MAX_SPECIES
@@ -70,9 +70,10 @@ class Model:
                 )
             if name in self.reactions and name in self.parameters:
                 raise InputError(f"'{name}' is both a species and a parameter. Rename one.")
-        for table in ("diffusion", "positive", "steady_state", "anisotropy", "patch"):
-            for name in getattr(self, table):
-                self.index(name, f"model.{table}")
+        for table in ("diffusion", "steady_state", "anisotropy", "patch"):
+            object.__setattr__(self, table, self.by_species(getattr(self, table), f"model.{table}"))
+        positive = self.by_species(dict.fromkeys(self.positive), "model.positive")
+        object.__setattr__(self, "positive", tuple(positive))
         if missing := [name for name in self.reactions if name not in self.diffusion]:
             raise InputError(f"model.diffusion lacks '{missing[0]}'. Give it one; 0 is allowed.")
 
@@ -82,23 +83,31 @@ class Model:
 
     def with_parameters(self, /, **parameters: Formula) -> Model:
         """The same model with some parameters changed."""
-        for name in parameters:
-            if name not in self.parameters:
-                raise InputError(
-                    f"The {self.name} model has no parameter '{name}'. "
-                    + suggestion(name, self.parameters)
-                )
-        return replace(self, parameters={**self.parameters, **parameters})
+        changes = {self.parameter(name): value for name, value in parameters.items()}
+        return replace(self, parameters={**self.parameters, **changes})
 
     # What follows serves the rest of the package and is not part of the public interface.
 
+    def parameter(self, name: str) -> str:
+        """The parameter's name as the model spells it."""
+        if (found := spelled(name, self.parameters)) is None:
+            raise InputError(
+                f"The {self.name} model has no parameter '{name}'. "
+                + suggestion(name, self.parameters)
+            )
+        return found
+
     def index(self, species: str, where: str) -> int:
-        if species not in self.reactions:
+        if (found := spelled(species, self.reactions)) is None:
             raise InputError(
                 f"{where} names the unknown species '{species}'. "
                 + suggestion(species, self.reactions)
             )
-        return self.species.index(species)
+        return self.species.index(found)
+
+    def by_species(self, table: Mapping[str, Any], where: str) -> dict[str, Any]:
+        """The table with its keys checked, and spelled as the species are."""
+        return {self.species[self.index(name, where)]: value for name, value in table.items()}
 
     @cached_property
     def _definitions(self) -> dict[str, Expr]:
@@ -183,16 +192,17 @@ class Model:
 
     def rates_at(self, state: np.ndarray, place: Mapping[str, Any]) -> np.ndarray:
         """Reactions (species, …) of a state (species, …), given x, y, z and t in `place`."""
-        return self._evaluate(self.rates, state, place)
+        return self.evaluate(self.rates, state, place)
 
     def jacobian_at(self, state: np.ndarray, place: Mapping[str, Any]) -> np.ndarray:
         """Jacobians (…, species, species) at a state (species, …)."""
-        entries = self._evaluate([slope for row in self.slopes for slope in row], state, place)
+        entries = self.evaluate([slope for row in self.slopes for slope in row], state, place)
         return np.moveaxis(entries, 0, -1).reshape(*state.shape[1:], len(state), len(state))
 
-    def _evaluate(
+    def evaluate(
         self, trees: Sequence[Expr], state: np.ndarray, place: Mapping[str, Any]
     ) -> np.ndarray:
+        """One row for each tree. `place` may also give other values to constants."""
         values = {**self.constants, **place, **dict(zip(self.species, state, strict=True))}
         out = np.empty((len(trees), *state.shape[1:]))
         for row, value in enumerate(evaluate_all(trees, values)):

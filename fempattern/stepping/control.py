@@ -95,7 +95,9 @@ class AdaptiveSteps:
         remaining = stop - stepper.t
         wish = min(self._wish, 4 * stepper.gaps[0]) if stepper.gaps else self._wish
         steps = round(remaining / self.dt)
-        if not (0.7 * wish <= self.dt <= wish * 1.001 and abs(steps * self.dt / remaining - 1) < 1e-9):
+        if not (
+            0.7 * wish <= self.dt <= wish * 1.001 and abs(steps * self.dt / remaining - 1) < 1e-9
+        ):
             steps = math.ceil(remaining / wish * (1 - 1e-9))
             self.dt = float(f"{remaining / steps:.11e}")  # equal intervals then share a factor
         count = min(steps, self._batch, most or steps)

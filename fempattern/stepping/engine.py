@@ -16,7 +16,7 @@ from fempattern.stepping.factor import solve
 from fempattern.stepping.intrinsics import call_loop, peek, raise_from
 from fempattern.stepping.panels import Layout, add_product
 
-DEPTH = 4  # remembered states
+DEPTH = 3  # remembered states
 RING = DEPTH + 1
 SPACING = 16  # between counters, so that threads do not share their cache lines
 
@@ -122,7 +122,9 @@ def _diffuse(
             _clear(combined)
             _add_history(combined, 1.0, weights[:DEPTH], memory.states, now, species)
             _add_history(combined, 1.0, weights[DEPTH:], memory.rates, now, species)
-            add_product(matrices.product, matrices.packed[matrices.terms[species, term]], combined, x)
+            add_product(
+                matrices.product, matrices.packed[matrices.terms[species, term]], combined, x
+            )
     balance = recipe.balance[row, species]
     wanted = _total(x) if _any(balance) else 0.0
     solve(matrices.lower, matrices.factors[species], x)
@@ -148,7 +150,13 @@ def _conserve(
 
 @inner_kernel
 def _conclude(
-    species: int, step: int, now: int, memory: Memory, boundary: Boundary, recipe: Recipe, damped: bool
+    species: int,
+    step: int,
+    now: int,
+    memory: Memory,
+    boundary: Boundary,
+    recipe: Recipe,
+    damped: bool,
 ) -> None:
     """Write u⁺, or for damping its difference from the guess."""
     row = min(step, len(recipe.offset) - 1)

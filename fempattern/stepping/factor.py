@@ -56,7 +56,12 @@ def _requeue(layout: Layout, lists: np.ndarray, panel: int) -> int:
 
 @inner_kernel
 def _update(
-    layout: Layout, values: np.ndarray, blocks: np.ndarray, slots: np.ndarray, source: int, first: int
+    layout: Layout,
+    values: np.ndarray,
+    blocks: np.ndarray,
+    slots: np.ndarray,
+    source: int,
+    first: int,
 ) -> int:
     """Subtract the source's L D Lᵀ from the panel of its entry `first`; give its next entry."""
     members, last = layout.members, layout.starts[source + 1]

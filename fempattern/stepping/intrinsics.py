@@ -119,8 +119,13 @@ def raise_from(_: Any, counters: Any, index: Any, expected: Any) -> Any:
     """Raise a counter by one if it holds `expected`, and say whether it did."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, raised = _address(context, builder, signature, args), builder.add(args[2], args[2].type(1))
-        return builder.extract_value(builder.cmpxchg(address, args[2], raised, "acq_rel", "acquire"), 1)
+        address, raised = (
+            _address(context, builder, signature, args),
+            builder.add(args[2], args[2].type(1)),
+        )
+        return builder.extract_value(
+            builder.cmpxchg(address, args[2], raised, "acq_rel", "acquire"), 1
+        )
 
     return types.boolean(counters, index, types.int64), emit
 
@@ -131,7 +136,10 @@ def call_loop(_: Any, address: Any, which: Any, count: Any, arrays: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         members = zip(arrays, cgutils.unpack_tuple(builder, args[3]), strict=True)
-        values = [*args[1:3], *(context.make_array(k)(context, builder, a).data for k, a in members)]
+        values = [
+            *args[1:3],
+            *(context.make_array(k)(context, builder, a).data for k, a in members),
+        ]
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
         builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
 

@@ -151,7 +151,9 @@ class Multistep:
         # Solve for the difference from the forecast: K x = right-hand side − K·forecast.
         mass = self._solver.operators.mass
         masses = len(mass.parts)
-        known = np.concatenate([self.t - np.cumsum([0, *self.gaps, *[0] * DEPTH])[DEPTH - 1 :: -1], times])
+        known = np.concatenate(
+            [self.t - np.cumsum([0, *self.gaps, *[0] * DEPTH])[DEPTH - 1 :: -1], times]
+        )
         recent = np.arange(len(times))[:, None] + np.arange(DEPTH)[::-1]
         earlier = mass.weights(known)[recent].transpose(0, 2, 1)[:, None]
         now = weights[:, :, :masses, None]
@@ -170,7 +172,11 @@ class Multistep:
         system = self._system
         assert self._factored
         cached = self._steady_boundary
-        if cached and (not system.conditions or cached[0] == self._factored) and not system.boundary_varies:
+        if (
+            cached
+            and (not system.conditions or cached[0] == self._factored)
+            and not system.boundary_varies
+        ):
             return cached[1]
         fixed = np.array(np.nonzero(system.is_fixed), order="C")
         if not system.conditions:

@@ -16,6 +16,7 @@ class Scheme:
     family: Literal["multistep", "runge-kutta", "adi"] = "multistep"
     # Which of a species' own losses are taken at the new time.
     implicit_losses: Literal["none", "linear", "all"] = "none"
+    damped: bool = False  # see `Multistep`
 
     @property
     def needs_lumping(self) -> bool:
@@ -25,7 +26,7 @@ class Scheme:
 SCHEMES = {
     scheme.name: scheme
     for scheme in (
-        Scheme("auto", 2),
+        Scheme("auto", 2, damped=True),
         Scheme("sbdf1", 1),
         Scheme("sbdf1-linear", 1, implicit_losses="linear"),
         Scheme("sbdf1-lagged", 1, implicit_losses="all"),
@@ -40,7 +41,6 @@ SCHEMES = {
 SBDF = {
     1: (1.0, (1.0,), (1.0,)),
     2: (3 / 2, (2.0, -1 / 2), (2.0, -1.0)),
-    3: (11 / 6, (3.0, -3 / 2, 1 / 3), (3.0, -3.0, 1.0)),
 }
 
 # Each stage starts from the one before: (its time as a share of the step, its final weight).

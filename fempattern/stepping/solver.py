@@ -103,7 +103,9 @@ class Solver:
         self._kept[key] = self._kept.pop(key)  # most recently used goes last
         return self._kept[key]
 
-    def _factorise(self, leads: np.ndarray, dt: float, t: float, spare: np.ndarray | None) -> Factors:
+    def _factorise(
+        self, leads: np.ndarray, dt: float, t: float, spare: np.ndarray | None
+    ) -> Factors:
         count = len(leads)
         values = aligned_zeros(count, 4 * len(self._lower.members)) if spare is None else spare
         columns: list[sparse.csr_array | None] = [None] * count
@@ -145,4 +147,6 @@ class Solver:
         return sizes
 
     def matrices(self, factors: Factors) -> Matrices:
-        return Matrices(self._product, self._packed, self._sums, self._terms, self._lower, factors.values)
+        return Matrices(
+            self._product, self._packed, self._sums, self._terms, self._lower, factors.values
+        )

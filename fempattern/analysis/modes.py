@@ -1,0 +1,92 @@
+"""The eigenmodes of −Δ on the actual domain, under the activator's boundary conditions."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
+
+from fempattern.analysis.dispersion import Dispersion
+from fempattern.errors import RunError
+from fempattern.fem import assembly
+from fempattern.fem.system import System
+
+_DENSE_BELOW = 400
+_PER_SLICE = 40
+
+
+class Modes:
+    """Solutions of A w = k² M w. Long lists are found in slices, each checked by an exact count."""
+
+    def __init__(self, system: System, kinetics: Dispersion) -> None:
+        species = kinetics.activator
+        diffusivity = kinetics.diffusion[species]
+        space, nodes = system.space, system.nodes(0.0)
+        mass, stiffness = assembly.assemble(space, [assembly.MASS, assembly.LAPLACE], nodes=nodes)
+        if diffusivity > 0 and (exchange := system.exchange(species, 0.0, nodes)) is not None:
+            stiffness = stiffness + exchange / diffusivity
+        self.grid, self.area = system.grid(0.0), float(mass.sum())
+        self._space, self._free = space, ~system.is_fixed[species]
+        self._mass, self._stiffness = (
+            space.matrix(entries)[self._free][:, self._free].tocsc()
+            for entries in (assembly.lumped(space, mass) if space.lumped else mass, stiffness)
+        )
+        self.size = int(self._free.sum())
+
+    def _factor(self, k2: float) -> Any:
+        shifted = sparse.csc_array(self._stiffness - k2 * self._mass)
+        return splu(shifted, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+    def count_below(self, k2: float) -> int:
+        """By Sylvester's law, the number of negative pivots of A − k²M."""
+        return int((self._factor(k2).U.diagonal() < 0).sum()) if k2 > 0 else 0
+
+    @cached_property
+    def _all(self) -> tuple[np.ndarray, np.ndarray]:
+        return linalg.eigh(self._stiffness.toarray(), self._mass.toarray())
+
+    def nearest(self, k2: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The k² of the modes nearest to `k2`, ascending, and their values at the nodes."""
+        if self.size < max(_DENSE_BELOW, 2 * count + 2):
+            values, vectors = self._all
+            chosen = np.sort(np.argsort(np.abs(values - k2))[:count])
+        else:
+            inverse = LinearOperator(self._mass.shape, self._factor(k2).solve, dtype=float)
+            start = np.random.default_rng(0).standard_normal(self.size)
+            values, vectors = eigsh(
+                self._stiffness, count, self._mass, k2, v0=start, OPinv=inverse, tol=1e-11
+            )
+            chosen = np.argsort(values)
+        shapes = np.zeros((len(chosen), len(self._free)))
+        shapes[:, self._free] = vectors.T[chosen]
+        values = np.where(values > 1e-9 / self.area, values, 0.0)
+        return values[chosen], shapes[:, self._space.unknown_of_node]
+
+    def between(self, low: float, high: float) -> np.ndarray:
+        """Every k² from `low` to `high`."""
+        low = low if low > 0 else -1 / self.area
+        slices = 1 + (self.count_below(high) - self.count_below(low)) // _PER_SLICE
+        cuts = [(cut, self.count_below(cut)) for cut in np.linspace(low, high, slices + 1)]
+        return np.concatenate([self._slice(a, b, n - m) for (a, m), (b, n) in pairwise(cuts)])
+
+    def _slice(self, low: float, high: float, count: int) -> np.ndarray:
+        if count == 0:
+            return np.empty(0)
+        # Lanczos can miss one of several equal values; asking for more brings it out.
+        for extra in (3, 20, 80):
+            values = self.nearest(0.4993 * low + 0.5007 * high, count + extra)[0]
+            if len(inside := values[(low <= values) & (values < high)]) == count:
+                return inside
+        raise RunError(
+            f"The modes between k² = {low:.6g} and {high:.6g} could not be told apart. "
+            "Change domain.mesh_size a little."
+        )
+
+    def first(self, count: int) -> np.ndarray:
+        """The lowest k², as many as `count` if the mesh has so many."""
+        count, high = min(count, self.size), 4.1 * np.pi * count / self.area
+        while self.count_below(high) < count:
+            high *= 1.3
+        return self.between(0, high)[:count] if count else np.empty(0)

@@ -1,0 +1,98 @@
+"""Uniform steady states, by Newton's method from many starts at once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fempattern.models.model import Model
+
+MOST_REPORTED = 12
+_STARTS = 240
+_ITERATIONS = 80
+
+
+def newton(model: Model, starts: np.ndarray, place: Mapping[str, Any]) -> np.ndarray:
+    """The root that each column of `starts` leads to, or NaN. `place` may vary by column."""
+    state, found = starts.astype(float), np.full(starts.shape, np.nan)
+    floor = 1e-9 * np.abs(state).max(axis=0) + 1e-300
+    active = np.arange(state.shape[1])
+    with np.errstate(all="ignore"):
+        for _ in range(_ITERATIONS):
+            here = {k: v[active] if np.ndim(v) else v for k, v in place.items()}
+            rates = model.rates_at(state, here)
+            step = _newton_step(model.jacobian_at(state, here), rates)
+            size = np.abs(state) + 1e-6 * np.abs(state).max(axis=0) + floor[active]
+            state = state + step
+            done = (np.abs(step) <= 1e-11 * size).all(axis=0)
+            found[:, active[done]] = state[:, done]
+            going = ~done & (np.abs(state) < 1e30).all(axis=0)
+            state, active = state[:, going], active[going]
+            if not len(active):
+                break
+        found[np.abs(found) < 1e-3 * floor] = 0
+        # Steps also become small beside a pole, and where one species dwarfs the others.
+        rates, nearby = (np.abs(model.rates_at(found * n, place)) for n in (1, 1 + 1e-4))
+        terms = np.einsum("nij,jn->in", np.abs(model.jacobian_at(found, place)), np.abs(found))
+        is_root = (rates <= 1e-8 * terms).all(axis=0) & (rates.max(axis=0) <= nearby.max(axis=0))
+    return np.where(is_root, found, np.nan)
+
+
+def _newton_step(jacobians: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    # The small shift makes this a very long implicit time step. It exists where J is singular,
+    # and keeps whatever totals the reactions conserve.
+    jacobians = np.nan_to_num(jacobians, posinf=1e100, neginf=-1e100)
+    shift = 1.1e-9 * np.abs(jacobians).max(axis=2) + 1e-200
+    matrices = shift[..., None] * np.eye(len(rates)) - jacobians
+    try:
+        return np.linalg.solve(matrices, rates.T[..., None])[..., 0].T
+    except np.linalg.LinAlgError:
+        return (np.linalg.pinv(matrices) @ rates.T[..., None])[..., 0].T
+
+
+def is_isolated(jacobian: np.ndarray) -> bool:
+    """Whether the state is one of a kind, as it is not if the reactions conserve something."""
+    rows = np.abs(jacobian).max(axis=1, keepdims=True)
+    return bool(rows.all() and np.linalg.cond(jacobian / rows) < 1e11)
+
+
+def find_all(model: Model, place: Mapping[str, float], near: np.ndarray | None) -> np.ndarray:
+    """Rows of distinct steady states, smallest first, that `model.positive` allows.
+
+    Of a continuous family, only the one reached from `near` is given.
+    """
+    count, random = len(model.species), np.random.default_rng(0)
+    exponents = random.uniform(-3, 4, _STARTS) + random.uniform(-1.5, 1.5, (count, _STARTS))
+    exponents[:, -_STARTS // 6 :] *= 2.5
+    signs = np.where(random.random((count, _STARTS)) < np.arange(_STARTS) % 2 / 2, -1, 1)
+    first = [np.ones(count) if near is None else near, np.ones(count), np.zeros(count)]
+    roots = newton(model, np.column_stack([*first, signs * 10**exponents]), place).T
+    roots = roots[np.isfinite(roots).all(axis=1)]
+    concentrations = [model.species.index(name) for name in model.positive]
+    if (allowed := (roots[:, concentrations] >= 0).all(axis=1)).any():
+        roots = roots[allowed]
+    distinct: list[np.ndarray] = []
+    has_family = False
+    while len(roots) and len(distinct) < _STARTS:
+        root = roots[0]
+        roots = roots[~np.isclose(roots, root, 1e-5, 1e-9 * np.abs(root).max()).all(axis=1)]
+        jacobian = model.jacobian_at(root, place)
+        if np.isfinite(jacobian).all():
+            isolated = is_isolated(jacobian)
+            distinct += [root] * (isolated or not has_family)
+            has_family |= not isolated
+    distinct.sort(key=lambda root: (float(f"{np.abs(root).sum():.9g}"), -root.sum()))
+    return np.reshape(distinct, (-1, count))
+
+
+def follow(model: Model, state: np.ndarray, place: Mapping[str, Any]) -> np.ndarray:
+    """Steady states (species, places) that continue `state` to other places or parameters."""
+    count = max(np.size(value) for value in place.values())
+    found = np.full((len(state), count), np.nan)
+    concentrations = [model.species.index(name) for name in model.positive]
+    for factor in (1, 0.5, 2, 0.1, 10, 0.01):
+        lost = np.isnan(found[0]) | (found[concentrations] < 0).any(axis=0)
+        if lost.any():
+            here = {k: v[lost] if np.ndim(v) else v for k, v in place.items()}
+            found[:, lost] = newton(model, np.outer(factor * state, np.ones(lost.sum())), here)
+    return found

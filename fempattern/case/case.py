@@ -1,0 +1,189 @@
+"""A validated case: a model, a domain and settings, ready for `simulate`."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from fempattern.case import reading
+from fempattern.case.domains import Placement, build_domain
+from fempattern.case.model_keys import build_model
+from fempattern.case.tables import TABLES, Tables, merged, with_values
+from fempattern.errors import InputError, spelled, suggestion
+from fempattern.files import PathLike, read_bytes
+from fempattern.limits import MAX_MESH_BYTES
+from fempattern.models.model import Model
+from fempattern.simulation.description import model_table
+from fempattern.simulation.initial import load_earlier
+from fempattern.simulation.problem import Problem, as_problem
+from fempattern.simulation.settings import Initial, Meshing, Output, Settings, Time
+from fempattern.simulation.validation import validated
+
+# These models measure length in their own units, in which an animal of size 3 is a speck.
+_UNSCALED_MODELS = ("lengyel-epstein", "barrio")
+_ANIMALS = ("cat", "cat-3d", "pelt", "fish")
+_WAVES_ALONG_ANIMAL = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case(Problem):
+    """What `load_case` gives. `simulate`, `Simulation`, `analyze`, `compare` and `sweep` take it.
+
+    Its public attributes are `name`, `model` and `domain`.
+    """
+
+    name: str = "case"
+    _source_keys: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Case '{self.name}': {self.model.name} on {self.shape_keys.get('shape', 'its own domain')}>"
+
+    def with_values(self, values: Mapping[str, Any]) -> Case:
+        """The case with dotted keys set, such as {"model.parameters.gamma": 900}."""
+        return _build(_changed(self._tables(), values), self.name, self)
+
+    def _tables(self) -> Tables:
+        tables = self.settings.tables()
+        domain = {**self._source_keys, **tables.get("domain", {})}
+        return {**tables, "domain": domain, "model": model_table(self.model)}
+
+
+def load_case(
+    source: PathLike | Mapping[str, Any],
+    *,
+    set: Mapping[str, Any] | None = None,
+    domain: PathLike | None = None,
+) -> Case:
+    """Read a case file, a preset by its name, or a dictionary of tables.
+
+    Args:
+        set: dotted keys and their new values; None removes a key.
+        domain: a mesh file or drawing to use instead, scaled to the area of the case's own shape.
+    """
+    if isinstance(source, Mapping):
+        name, tables = "case", reading.with_base(source, Path())
+    elif isinstance(source, str | os.PathLike):
+        path = reading.locate(source)
+        name, tables = path.stem, reading.read_tables(path)
+    else:
+        raise InputError(
+            f"A case is a path, a preset's name or a dictionary, not a {type(source).__name__}."
+        )
+    case = _build(_changed(tables, set or {}), name)
+    return case if domain is None else _with_domain(case, Path(domain))
+
+
+def as_case(subject: Any, domain: Any, options: Mapping[str, Any]) -> Case:
+    """A case from anything that `load_case` or `simulate` takes."""
+    if isinstance(subject, str | os.PathLike | Mapping):
+        subject = load_case(subject)
+    problem = as_problem(subject, domain, options)
+    if isinstance(problem, Case):
+        return problem
+    return Case(
+        problem.model, problem.domain, problem.settings, _source_keys={"shape": problem.domain}
+    )
+
+
+def _with_domain(case: Case, path: Path) -> Case:
+    own = {key: value for key, value in case._source_keys.items() if key != "deform"}
+    area = (case.domain if own == case._source_keys else build_domain(own)).area
+    remesh = (
+        case.settings.domain.remesh if "remesh" in case.settings.domain.model_fields_set else "auto"
+    )
+    swap = {
+        "domain": {"file": path, "area": area, "remesh": remesh},
+        "title": f"{case.name} on {path.name}",
+    }
+    return _build(merged(case._tables(), swap), f"{case.name}-{path.stem}")
+
+
+def full_key(key: str, model: Model) -> str:
+    """A parameter, or a key that only one table has, may be given without its table."""
+    if "." in key or key.lower() in (*TABLES, "title"):
+        return key
+    homes = dict.fromkeys(["shape", "file", *Placement.key_names()], "domain")
+    for home, kind in (
+        ("domain", Meshing),
+        ("initial", Initial),
+        ("time", Time),
+        ("output", Output),
+    ):
+        homes |= dict.fromkeys(kind.key_names(), home)
+    homes |= dict.fromkeys(model.parameters, "model.parameters")
+    if (name := spelled(key, homes)) is None:
+        raise InputError(f"Unknown key '{key}'. {suggestion(key, homes)}")
+    return f"{homes[name]}.{name}"
+
+
+def _changed(tables: Tables, values: Mapping[str, Any]) -> Tables:
+    if any("." not in key for key in values):
+        named = {k: v for k, v in values.items() if k.lower() in ("model", "model.name")}
+        model = build_model(with_values(tables, named).get("model", {}))
+        values = {full_key(key, model): value for key, value in values.items()}
+    changed = with_values(tables, values)
+    before, after = (t.get("model", {}).get("parameters", {}) for t in (tables, changed))
+    if "reactions" in changed.get("model", {}) and isinstance(after, Mapping):
+        for name in after.keys() - before - _names_in(changed):
+            raise InputError(f"No formula uses a parameter '{name}'. {suggestion(name, before)}")
+    return changed
+
+
+def _names_in(value: Any) -> set[str]:
+    if isinstance(value, Mapping):
+        value = [item for key, item in value.items() if key not in ("title", "name", "shape")]
+    if isinstance(value, list | tuple):
+        return set().union(*map(_names_in, value))
+    return set(re.findall(r"\w+", value)) if isinstance(value, str) else set()
+
+
+def _build(tables: Tables, name: str, like: Case | None = None) -> Case:
+    """`like` lends its domain if the keys for it are the same."""
+    for required in ("domain", "model"):
+        if required not in tables:
+            raise InputError(
+                f"The case has no [{required}] table. `fempattern init cat` writes an example."
+            )
+    meshing = {k: v for k, v in tables["domain"].items() if k in Meshing.key_names()}
+    keys = {k: v for k, v in tables["domain"].items() if k not in meshing}
+    rest = {k: v for k, v in tables.items() if k not in ("model", "group")}
+    if (earlier := rest.get("initial", {}).get("from")) is not None:
+        rest["initial"] = {**rest["initial"], "from": load_earlier(earlier)}
+    settings = validated(Settings, {**rest, "domain": meshing})
+    model = build_model(tables["model"], _names_in(tables))
+    if like and keys == like._source_keys:
+        return replace(like, model=model, settings=settings)
+    case = Case(model, build_domain(keys), settings, *_portable(keys), name=name, _source_keys=keys)
+    return _sized_for_model(case, tables)
+
+
+def _portable(keys: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The keys and files that give the same domain from inside an output folder."""
+    if isinstance(path := keys.get("file"), Path):
+        name = "domain" + re.sub(r"[^a-z0-9._]", "", path.suffix.lower())
+        return {**keys, "file": name}, {name: read_bytes(path, MAX_MESH_BYTES)}
+    return dict(keys) if isinstance(keys["shape"], str) else {}, {}
+
+
+def _sized_for_model(case: Case, tables: Tables) -> Case:
+    keys = case._source_keys
+    is_animal = str(keys.get("shape")).lower() in _ANIMALS and keys.keys() == {"shape"}
+    if (
+        not is_animal
+        or case.model.name not in _UNSCALED_MODELS
+        or case.settings.domain.mesh_size != "auto"
+    ):
+        return case
+    wavelength = case.outlook[0][0].wavelength
+    if wavelength is None or wavelength < case.domain.extent / 2:
+        return case
+    size = float(f"{_WAVES_ALONG_ANIMAL * wavelength:.2g}")
+    note = (
+        f"The {keys['shape']} is scaled to domain.size = {size:g}, about {_WAVES_ALONG_ANIMAL} "
+        "of this model's wavelengths; set domain.size to choose."
+    )
+    return replace(_build(merged(tables, {"domain": {"size": size}}), case.name), notes=(note,))

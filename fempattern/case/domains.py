@@ -1,0 +1,69 @@
+"""The keys of [domain] that describe a shape, turned into one."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from fempattern.errors import InputError, choose, suggestion
+from fempattern.geometry import Mesh, Shape
+from fempattern.geometry.shapes import SHAPES
+from fempattern.simulation.settings import Meshing
+from fempattern.simulation.validation import Formula, Positive, Table, validated
+
+
+class Placement(Table):
+    """What is done to any shape."""
+
+    size: Positive | None = None
+    area: Positive | None = None
+    periodic: list[str] = Field(default_factory=list)
+    deform: list[Formula] = Field(default_factory=list)
+
+
+def build_domain(keys: Mapping[str, Any]) -> Shape | Mesh:
+    common = {key: value for key, value in keys.items() if key in Placement.key_names()}
+    if isinstance(common.get("periodic"), str):
+        common["periodic"] = [common["periodic"]]
+    placement = validated(Placement, common, "domain")
+    domain = _source({key: value for key, value in keys.items() if key not in common})
+    if placement.size and placement.area:
+        raise InputError("domain.size and domain.area both set the scale. Keep one of them.")
+    if placement.size:
+        domain = domain.scaled(placement.size / domain.extent)
+    if placement.area:
+        domain = domain.scaled(math.sqrt(placement.area / domain.area))
+    if placement.periodic:
+        domain = domain.periodic(placement.periodic)
+    return domain.deformed(placement.deform) if placement.deform else domain
+
+
+def _source(keys: dict[str, Any]) -> Shape | Mesh:
+    shape, file = keys.pop("shape", None), keys.pop("file", None)
+    make = (
+        SHAPES[choose("shape", shape.replace("_", "-"), SHAPES)] if isinstance(shape, str) else None
+    )
+    own = inspect.signature(make).parameters if make else {}
+    for key in keys.keys() - own.keys():
+        known = [*own, "shape", "file", *Placement.key_names(), *Meshing.key_names()]
+        takes = f" The {shape} takes {', '.join(own) or 'no sizes of its own'}." if make else ""
+        raise InputError(f"Unknown key 'domain.{key}'. {suggestion(key, known)}{takes}")
+    if (shape is None) == (file is None):
+        raise InputError(
+            '[domain] needs either shape = "cat" or the like, or file = "skin.svg", but not both.'
+        )
+    if make:
+        for name, parameter in own.items():
+            if parameter.default is parameter.empty and name not in keys:
+                raise InputError(f"domain.{name} is missing; the {shape} needs it.")
+        return make(**keys)
+    if isinstance(shape, Shape | Mesh):
+        return shape
+    if not isinstance(file, Path):
+        raise InputError("domain.shape and domain.file must be text in quotes.")
+    from fempattern.geometry.reading import read_domain
+
+    return read_domain(file)

@@ -1,0 +1,55 @@
+"""The [model] table, turned into a `Model`."""
+
+from dataclasses import replace
+from typing import Any
+
+from pydantic import Field
+
+from fempattern.errors import InputError, choose, spelled
+from fempattern.models.builtin import MODELS
+from fempattern.models.model import Model
+from fempattern.simulation.validation import Formula, Number, Table, validated
+
+
+class ModelKeys(Table):
+    name: str | None = None
+    reactions: dict[str, Formula] = Field(default_factory=dict)
+    diffusion: dict[str, Formula] = Field(default_factory=dict)
+    parameters: dict[str, Formula] = Field(default_factory=dict)
+    positive: list[str] = Field(default_factory=list)
+    steady_state: dict[str, Number] = Field(default_factory=dict)
+    direction: list[Formula] = Field(default_factory=list)
+    anisotropy: dict[str, Formula] = Field(default_factory=dict)
+    patch: dict[str, Number] = Field(default_factory=dict)
+
+
+def build_model(table: Any, used: set[str] | None = None) -> Model:
+    """`used` holds the names in the case's formulas; only those may be added to a built-in model."""
+    keys = validated(ModelKeys, table, "model").model_dump(exclude_unset=True)
+    name = keys.pop("name", None)
+    if "reactions" in keys:
+        if name and spelled(name, MODELS):
+            raise InputError(
+                f"[model] has both the built-in name '{name}' and its own reactions. Remove the "
+                "reactions, or choose another name."
+            )
+        return Model(name=name or "custom", **{"diffusion": {}, **keys})
+    if name is None:
+        raise InputError(
+            '[model] needs either a name such as "thomas", or [model.reactions] and [model.diffusion].'
+        )
+    model = MODELS[choose("model", name.replace("_", "-").replace(" ", "-"), MODELS)]()
+    parameters = keys.pop("parameters", {})
+    added = {
+        k: v
+        for k, v in parameters.items()
+        if k not in model.parameters and (used is None or k in used)
+    }
+    known = {model.parameter(k): v for k, v in parameters.items() if k not in added}
+    keys["diffusion"] = {
+        **model.diffusion,
+        **model.by_species(keys.get("diffusion", {}), "model.diffusion"),
+    }
+    return replace(
+        model, parameters={**model.parameters, **added, **known}, **keys
+    ).with_parameters()

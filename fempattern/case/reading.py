@@ -1,0 +1,88 @@
+"""A case file or a preset as plain tables, with its `base` merged in."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fempattern.case.catalogue import preset_paths
+from fempattern.case.tables import Tables, merged, normalised
+from fempattern.errors import InputError, spelled, suggestion
+from fempattern.files import PathLike, read_text
+from fempattern.limits import MAX_CASE_BYTES
+from fempattern.version import CASE_FORMAT
+
+_DEEPEST_BASE = 8
+# "2,500" could be a thousands separator, so it is left to be refused.
+_DECIMAL_COMMA = re.compile(
+    r"^(\s*[\w.\"-]+\s*=\s*[+-]?)(?![1-9]\d{0,2},\d{3}\s*(?:#|$))(\d+),(\d+(?:[eE][+-]?\d+)?\s*(?:#|$))",
+    re.MULTILINE,
+)
+_WORD_PROCESSOR = str.maketrans({"“": '"', "”": '"', "„": '"', "\xa0": " ", "−": "-"})
+
+
+def locate(source: PathLike, folder: Path = Path()) -> Path:
+    """A file if there is one, otherwise a preset."""
+    path, presets = folder / source, preset_paths()
+    try:
+        is_file, is_run = path.is_file(), (path / "case.toml").is_file()
+    except (OSError, ValueError):
+        is_file = is_run = False
+    if is_file:
+        return path
+    if preset := spelled(str(source), presets):
+        return presets[preset]
+    if is_run:
+        return path / "case.toml"
+    if path.suffix or len(Path(source).parts) > 1:
+        raise InputError(f"The case file {path} does not exist. Check its name and folder.")
+    guess = suggestion(str(source), presets)
+    raise InputError(
+        f"'{source}' is neither a file nor a preset. {guess + ' ' if guess.startswith('Did') else ''}"
+        "`fempattern presets` lists the presets."
+    )
+
+
+def read_tables(path: Path, depth: int = 0) -> Tables:
+    text = read_text(path, MAX_CASE_BYTES)
+    try:
+        return with_base(_parsed(text), path.parent, depth)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def with_base(raw: Mapping[str, Any], folder: Path, depth: int = 0) -> Tables:
+    version = next((value for key, value in raw.items() if str(key).lower() == "format_version"), 1)
+    if version != CASE_FORMAT:
+        raise InputError(
+            f"format_version is {version!r}, and this fempattern reads {CASE_FORMAT}. "
+            "Upgrade fempattern."
+        )
+    tables = normalised(raw, folder)
+    tables.pop("format_version", None)
+    if (base := tables.pop("base", None)) is None:
+        return tables
+    if not isinstance(base, str) or depth > _DEEPEST_BASE:
+        raise InputError("base must name a preset or another case file, and not lead in a circle.")
+    return merged(read_tables(locate(base, folder), depth + 1), tables)
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError):
+        mended = _DECIMAL_COMMA.sub(r"\1\2.\3", text.translate(_WORD_PROCESSOR))
+        mended = re.sub(r"(?im)=\s*(true|false)(?=\s*(#|$))", lambda m: m[0].lower(), mended)
+    try:
+        return tomllib.loads(mended)
+    except RecursionError:
+        raise InputError("its brackets are nested too deeply. Check them.") from None
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = mended.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        shown = f" The line reads: {line}" if line.isprintable() and line else ""
+        raise InputError(
+            f"this is not valid TOML: {error}. Put text and formulas in quotes, and write "
+            f"numbers as 2500 or 0.5 and paths with /. A shape's file goes after --domain.{shown}"
+        ) from None

@@ -1,0 +1,75 @@
+"""An output folder, read back."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from fempattern.case.model_keys import build_model
+from fempattern.case.reading import read_tables
+from fempattern.errors import InputError
+from fempattern.files import PathLike, read_bytes, read_text
+from fempattern.limits import MAX_CASE_BYTES, MAX_MESH_BYTES
+from fempattern.output.vtk_files import read_pvd, read_vtu
+from fempattern.simulation.coat import Coat
+from fempattern.simulation.description import Description
+from fempattern.simulation.frames import Frames
+from fempattern.simulation.result import Record, Result
+from fempattern.simulation.settings import Output
+from fempattern.simulation.validation import validated
+from fempattern.version import CASE_FORMAT, FOLDER_FORMAT
+
+
+def load_result(folder: PathLike) -> Result:
+    """Reopen an output folder. Of a run that was cut off, this gives the last frame."""
+    folder = Path(folder)
+    if not (folder / "case.toml").is_file():
+        raise InputError(f"{folder} is not the output folder of a run: it has no case.toml.")
+    case, series = _description(folder), folder / "series.pvd"
+    frames = Frames(folder.resolve(), read_pvd(series) if series.exists() else [])
+    if not (folder / "summary.json").exists():
+        return _unfinished(folder, frames, case)
+    t, record = _summary(folder / "summary.json")
+    grid, arrays = read_vtu(folder / "final.vtu")
+    return Result(t, grid, arrays, frames, record, case)
+
+
+def _description(folder: Path) -> Description:
+    tables, files = read_tables(folder / "case.toml"), {}
+    for table, key in (("domain", "file"), ("initial", "from")):
+        if isinstance(path := tables.get(table, {}).get(key), Path):
+            tables[table][key] = path.name
+            if path.parent == folder and path.is_file():
+                files[path.name] = read_bytes(path, MAX_MESH_BYTES)
+    output = validated(Output, tables.get("output", {}), "output")
+    return Description(
+        build_model(tables.get("model", {})),
+        output,
+        {"format_version": CASE_FORMAT, **tables},
+        files,
+    )
+
+
+def _summary(path: Path) -> tuple[float, Record]:
+    text = read_text(path, MAX_CASE_BYTES)
+    try:
+        summary: dict[str, Any] = json.loads(text)
+        if summary["format_version"] == FOLDER_FORMAT:
+            entries = {field.name: summary[field.name] for field in fields(Record)}
+            return float(summary["t_end"]), Record(**entries | {"coat": Coat(**summary["coat"])})
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{path} is damaged. Delete it to open the last frame instead.") from None
+    raise InputError(f"{path} was written by a newer fempattern. Upgrade to open it.")
+
+
+def _unfinished(folder: Path, frames: Frames, case: Description) -> Result:
+    if not frames:
+        raise InputError(
+            f"The run in {folder} was cut off before any frame. Continue it with --resume."
+        )
+    last, output, species = frames[-1], case.output, case.model.species
+    levels = {name: float(frames[0][name].mean()) for name in species}
+    coat = Coat(output.species or species[0], output.dark or "above", output.threshold, levels)
+    warning = f"This run has not finished; its last frame is at t = {last.t:.4g}. Continue it with --resume."
+    record = Record("interrupted", 0, {}, [warning], "", [], coat, 0.0)
+    return Result(last.t, last.grid, last.fields, frames, record, case)

@@ -1,0 +1,60 @@
+"""`fempattern analyze`"""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from fempattern.case.case import Case
+from fempattern.cli.console import show, show_json, tell
+from fempattern.simulation.prediction import Analysis, analyze
+
+
+def analyze_case(
+    case: Case, modes: int, plot: Path | None, kind: str, parameters: list[str], *, as_json: bool
+) -> None:
+    analysis = analyze(case, modes=modes)
+    if plot:
+        analysis.plot(plot, kind=kind, parameters=parameters)
+        tell(f"Wrote {plot}.")
+    if as_json:
+        show_json(analysis.to_dict())
+        return
+    lines = [f"  {name:<16}{text}" for name, text in _facts(analysis) if text]
+    show(
+        "\n".join([analysis.sentence, "", *lines, *(f"\n{note}" for note in analysis.assumptions)])
+    )
+
+
+def _numbers(values: Iterable[float], most: int = 1000) -> str:
+    texts = [f"{value:.6g}" for value in values]
+    return ", ".join(texts if len(texts) <= most else [*texts[: most - 1], "…", texts[-1]])
+
+
+def _facts(analysis: Analysis) -> list[tuple[str, str]]:
+    states = [
+        ", ".join(f"{k} = {v:.8g}" for k, v in state.items()) for state in analysis.steady_states
+    ]
+    fastest, count = analysis.fastest, analysis.unstable_mode_count
+    length = f", wavelength {fastest['wavelength']:.4g}" if fastest["wavelength"] else ""
+    conditions = [
+        f"{'holds' if holds else 'FAILS'}  {name}" for name, holds in analysis.conditions.items()
+    ]
+    listed = f": k² = {_numbers(analysis.unstable_modes, 8)}" * bool(len(analysis.unstable_modes))
+
+    def block(name: str, lines: list[str]) -> list[tuple[str, str]]:
+        return [(name * (index == 0), line) for index, line in enumerate(lines)]
+
+    return [
+        ("verdict", analysis.verdict),
+        *block("steady state", states[:1]),
+        *block("others", states[1:]),
+        *block(
+            "Jacobian", ["  ".join(f"{entry:<12.6g}" for entry in row) for row in analysis.jacobian]
+        ),
+        *block("conditions", conditions),
+        ("Hopf", "uniform oscillations grow" if analysis.hopf else "no"),
+        ("critical ratio", f"{analysis.critical_ratio:.6g}" if analysis.critical_ratio else ""),
+        ("band of k²", "{:.6g} to {:.6g}".format(*analysis.band) if analysis.band else "none"),
+        ("fastest", f"rate {fastest['growth_rate']:.6g} at k² = {fastest['k2']:.6g}{length}"),
+        ("unstable modes", "no end to them" if count is None else f"{count:,}{listed}"),
+        ("eigenvalues", _numbers(analysis.eigenvalues)),
+    ]

@@ -1,0 +1,266 @@
+"""The commands and their options."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from fempattern.cli.console import Interruption, show
+from fempattern.version import __version__
+
+if TYPE_CHECKING:
+    from fempattern.case.case import Case
+
+app = typer.Typer(
+    help="Grow animal coat patterns by finite elements. Start with: fempattern run cat",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+CaseName = Annotated[str, Argument(metavar="CASE", help="A case file, or a preset's name.")]
+Sets = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the case, as in time.end=0.5. Repeatable.",
+    ),
+]
+Domain = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="Use this drawing or mesh, scaled to the area of the case's own shape."
+    ),
+]
+Folder = Annotated[
+    Path | None, Option(metavar="DIR", help="The output folder; by default one in results/.")
+]
+Force = Annotated[bool, Option("--force", help="Replace what fempattern wrote there before.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show only warnings and errors.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def _load(case: str, sets: list[str] | None, domain: Path | None = None) -> "Case":
+    from fempattern.case.case import load_case
+    from fempattern.case.tables import parse_assignments
+
+    return load_case(case, set=parse_assignments(sets or []), domain=domain)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        show(f"fempattern {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    Interruption()
+
+
+@app.command()
+def run(
+    case: CaseName,
+    out: Folder = None,
+    domain: Domain = None,
+    sets: Sets = None,
+    resume: Annotated[bool, Option("--resume", help="Continue the run in the folder.")] = False,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Grow a pattern; write its picture, report and ParaView files."""
+    from fempattern.cli.running import run_case
+
+    loaded = _load(case, sets, domain)
+    run_case(loaded, out or Path("results", loaded.name), resume=resume, force=force, quiet=quiet)
+
+
+@app.command()
+def analyze(
+    case: CaseName,
+    modes: Annotated[
+        int, Option(metavar="N", help="How many of the domain's eigenvalues to list.")
+    ] = 10,
+    as_json: Json = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the analysis, as PNG, SVG or PDF.")
+    ] = None,
+    kind: Annotated[
+        str, Option(help="What to draw: all, dispersion, nullclines, modes or region.")
+    ] = "all",
+    region: Annotated[
+        str, Option(metavar="P,Q", help="The two parameters of the Turing region, as in K,d=1:20.")
+    ] = "",
+    domain: Domain = None,
+    sets: Sets = None,
+) -> None:
+    """Say whether a pattern will form, at what scale and in which modes."""
+    from fempattern.cli.analysing import analyze_case
+
+    parameters = region.split(",") if region else []
+    analyze_case(_load(case, sets, domain), modes, plot, kind, parameters, as_json=as_json)
+
+
+@app.command()
+def mesh(
+    source: Annotated[
+        str, Argument(metavar="CASE|FILE", help="A case, a preset, a mesh or a drawing.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write .msh (Gmsh), .freefem.msh, .vtu or a .png.")
+    ] = None,
+    as_json: Json = False,
+    sets: Sets = None,
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Build, check or convert a mesh."""
+    from fempattern.cli.meshing import mesh_source
+
+    mesh_source(source, sets or [], out, as_json=as_json, force=force)
+
+
+@app.command()
+def compare(
+    case: CaseName,
+    out: Folder = None,
+    levels: Annotated[
+        int, Option(metavar="N", help="How many meshes, each twice as fine as the last.")
+    ] = 3,
+    domain: Domain = None,
+    sets: Sets = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Set P1 beside P2, with errors and orders of convergence."""
+    from fempattern.cli.studying import compare_case
+
+    loaded = _load(case, sets, domain)
+    compare_case(
+        loaded, out or Path("results", f"{loaded.name}-compare"), levels, force=force, quiet=quiet
+    )
+
+
+@app.command()
+def sweep(
+    case: CaseName,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=VALUES",
+            help="A list 1,2,5; a range 1:10:4; or a log range 1:100:3:log. Repeatable.",
+        ),
+    ] = None,
+    seeds: Annotated[
+        int | None, Option(metavar="N", help="Repeat each run with the seeds 1 to N.")
+    ] = None,
+    out: Folder = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Local processes; by default one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    domain: Domain = None,
+    sets: Sets = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Do many runs; write one table and one contact sheet."""
+    from fempattern.cli.studying import sweep_case
+
+    loaded = _load(case, sets, domain)
+    folder = out or Path("results", f"{loaded.name}-sweep")
+    sweep_case(
+        loaded,
+        vary or [],
+        scheduler,
+        quiet=quiet,
+        seeds=seeds,
+        out=folder,
+        workers=workers,
+        force=force,
+    )
+
+
+@app.command()
+def plot(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")],
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A picture (.png .jpg .svg .pdf), film (.gif .mp4) or model (.ply .glb .gltf).",
+        ),
+    ] = None,
+    time: Annotated[
+        float | None, Option(metavar="T", help="Draw the frame nearest to this time.")
+    ] = None,
+    strip: Annotated[int | None, Option(metavar="N", help="Draw N frames side by side.")] = None,
+    species: Annotated[str | None, Option(metavar="NAME", help="The species to draw.")] = None,
+    threshold: Annotated[float | None, Option(metavar="X", help="Where light turns dark.")] = None,
+    dark: Annotated[
+        str | None, Option(metavar="above|below", help="The dark side of the threshold.")
+    ] = None,
+    palette: Annotated[
+        str | None, Option(metavar="NAME", help="fur, bw, leopard, …, or a colour map.")
+    ] = None,
+    isolines: Annotated[int | None, Option(metavar="N", help="Draw N level lines.")] = None,
+    with_mesh: Annotated[bool, Option("--mesh", help="Draw the triangles.")] = False,
+    view: Annotated[
+        str | None, Option(metavar="NAME", help="For surfaces: side, top, unrolled, ….")
+    ] = None,
+    width: Annotated[
+        int | None, Option(metavar="PIXELS", help="The longer side of the picture.")
+    ] = None,
+    fps: Annotated[float, Option(metavar="N", help="Frames per second of a film.")] = 12,
+) -> None:
+    """Redraw, animate or export a saved run."""
+    from fempattern.cli.plotting import plot_folder
+
+    look = {"species": species, "threshold": threshold, "dark": dark, "palette": palette}
+    look |= {"isolines": isolines, "mesh": with_mesh or None, "view": view, "width": width}
+    plot_folder(folder, out, time, strip, fps, {k: v for k, v in look.items() if v is not None})
+
+
+@app.command()
+def live(
+    case: CaseName = "cat",
+    port: Annotated[int, Option(min=0, max=65535, help="By default any free one.")] = 0,
+    browser: Annotated[bool, Option(help="Open the page in the browser.")] = True,
+    domain: Domain = None,
+    sets: Sets = None,
+) -> None:
+    """Watch a pattern form in the browser, and steer it."""
+    from fempattern.cli.serving import serve_case
+
+    serve_case(_load(case, sets, domain), port, browser=browser)
+
+
+@app.command()
+def presets(as_json: Json = False) -> None:
+    """List the presets."""
+    from fempattern.cli.listing import list_presets
+
+    list_presets(as_json=as_json)
+
+
+@app.command()
+def init(
+    preset: Annotated[str, Argument(help="A name from `fempattern presets`.")],
+    out: Annotated[
+        str | None, Option(metavar="FILE", help="By default PRESET.toml; - prints it.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a preset out as a commented case file, to edit."""
+    from fempattern.cli.listing import write_preset
+
+    write_preset(preset, out, force=force)

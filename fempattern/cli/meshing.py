@@ -1,0 +1,59 @@
+"""`fempattern mesh`"""
+
+from pathlib import Path
+
+import numpy as np
+
+from fempattern.case.case import load_case
+from fempattern.case.catalogue import preset_paths
+from fempattern.case.tables import parse_assignments
+from fempattern.cli.console import show, show_json, tell
+from fempattern.cli.listing import check_free
+from fempattern.errors import spelled
+from fempattern.geometry import Mesh
+from fempattern.geometry.formats import write_mesh
+from fempattern.geometry.quality import describe
+from fempattern.output.picture import PICTURE_SUFFIXES, save_picture
+from fempattern.output.style import Style
+from fempattern.simulation.discretisation import discretise
+
+# A file alone has no model. One without a length scale leaves the mesh size to the shape.
+_NO_MODEL = {"reactions": {"u": 0}, "diffusion": {"u": 1}}
+
+
+def mesh_source(
+    source: str, sets: list[str], out: Path | None, *, as_json: bool, force: bool
+) -> None:
+    if out:
+        check_free(out, force=force)
+    path = Path(source)
+    is_name = not path.is_file() and (not path.suffix or spelled(source, preset_paths()))
+    is_case = is_name or path.suffix.lower() == ".toml"
+    tables = {"domain": {"file": source}, "model": _NO_MODEL}
+    space = discretise(load_case(source if is_case else tables, set=parse_assignments(sets))).space
+    if out and out.suffix.lower() in PICTURE_SUFFIXES:
+        save_picture(
+            out, space.grid, np.zeros(len(space.grid.nodes)), Style(threshold=1, mesh=True)
+        )
+    elif out:
+        write_mesh(space.mesh, out)
+    if as_json:
+        show_json(describe(space.mesh))
+    else:
+        show(_in_words(space.mesh))
+    if out:
+        tell(f"Wrote {out}.")
+
+
+def _in_words(mesh: Mesh) -> str:
+    facts = describe(mesh)
+    lines = [
+        f"{'A flat mesh' if mesh.is_flat else 'A surface'} of {facts['vertices']:,} vertices and {facts['triangles']:,} triangles.",
+        f"  area            {facts['curved_area']:.7g}",
+        f"  mesh size       {mesh.mesh_size:.3g}",
+        f"  smallest angle  {facts['min_angle']:.1f}°",
+        f"  components      {facts['components']}",
+        f"  boundary loops  {facts['boundary_loops']}",
+        f"  boundaries      {', '.join(facts['boundaries']) or 'none'}",
+    ]
+    return "\n".join([*lines, *facts["repairs"]])

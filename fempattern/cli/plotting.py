@@ -1,0 +1,43 @@
+"""`fempattern plot`"""
+
+from pathlib import Path
+from typing import Any
+
+from fempattern.case.results import load_result
+from fempattern.cli.console import complain, tell
+from fempattern.errors import InputError
+from fempattern.output.animation import ANIMATION_SUFFIXES
+from fempattern.output.picture import PICTURE_SUFFIXES, suffix_of
+
+_MODEL_SUFFIXES = (".ply", ".glb", ".gltf")
+
+
+def plot_folder(
+    folder: Path,
+    out: Path | None,
+    time: float | None,
+    strip: int | None,
+    fps: float,
+    look: dict[str, Any],
+) -> None:
+    result = load_result(folder)
+    out = out or folder / ("plot.png" if strip is None else "strip.png")
+    suffix = suffix_of(out, "a plot", (*PICTURE_SUFFIXES, *ANIMATION_SUFFIXES, *_MODEL_SUFFIXES))
+    if (time is not None) + (strip is not None) + (suffix in ANIMATION_SUFFIXES) > 1:
+        raise InputError(
+            "--time draws one frame, --strip several and a film all. Ask for one of them."
+        )
+    for warning in result.warnings:
+        complain("Warning", warning)
+    if time is not None:
+        result = result.at(time)
+        tell(f"The nearest frame is at t = {result.t:.6g}.")
+    if strip is not None:
+        result.plot_frames(out, count=strip, **look)
+    elif suffix in ANIMATION_SUFFIXES:
+        result.animate(out, fps=fps, **look)
+    elif suffix in _MODEL_SUFFIXES:
+        result.export(out, **look)
+    else:
+        result.plot(out, **look)
+    tell(f"Wrote {out}.")

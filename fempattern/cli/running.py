@@ -1,0 +1,51 @@
+"""`fempattern run`"""
+
+from pathlib import Path
+
+import typer
+
+from fempattern.case.case import Case
+from fempattern.cli.console import Interruption, complain, progress_bar, show, tell
+from fempattern.simulation.conclusion import notes, prediction
+from fempattern.simulation.recording import record
+from fempattern.simulation.report import outcome
+from fempattern.simulation.run import Run
+
+
+def run_case(case: Case, folder: Path, *, resume: bool, force: bool, quiet: bool) -> None:
+    interruption, warned = Interruption(), set[str]()
+
+    def warn(messages: list[str]) -> None:
+        for message in messages:
+            if message not in warned:
+                warned.add(message)
+                complain("Warning", message)
+
+    with progress_bar(quiet=quiet) as update:
+
+        def observe(run: Run) -> bool:
+            if not interruption.is_patient and not quiet:
+                tell("\n".join([prediction(run), *notes(run)]))
+            interruption.is_patient = True
+            warn(list(run.warnings.values()))
+            stage = f"stage {run.index + 1} of {len(run.legs)}, " * (len(run.legs) > 1)
+            share = (
+                (run.t - run.stage.start) / duration
+                if (duration := run.stage.leg.duration)
+                else None
+            )
+            update(f"{stage}t = {run.t:.4g}, {run.steps:,} steps", share)
+            return interruption.requested
+
+        result = record(case, folder, observe, force=force, resume=resume)
+    warn(result.warnings)
+    if not quiet:
+        summary = result.summary
+        show(
+            f"{outcome(summary)}\n{summary['nodes']:,} {summary['element']} nodes, "
+            f"{summary['steps']:,} steps, {summary['seconds']['total']:.1f} s. In {folder}: "
+            "pattern.png, report.html, and series.pvd for ParaView."
+        )
+    if result.stop_reason == "interrupted":
+        tell("Nothing is lost: repeat the command with --resume to continue.")
+        raise typer.Exit(130)

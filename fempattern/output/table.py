@@ -1,0 +1,41 @@
+"""Rows of values as CSV, and as text for people."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fempattern.files import PathLike, write_text
+
+Row = Mapping[str, Any]
+
+
+def shown(value: Any) -> str:
+    if value is None:
+        return "–"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+    return f"{value:,}" if type(value) is int else str(value)
+
+
+def _cell(value: Any) -> Any:
+    """Spreadsheets would run text that starts like a formula; an apostrophe keeps it text."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value
+
+
+def write_csv(path: PathLike, rows: Sequence[Row]) -> None:
+    columns = list({column: None for row in rows for column in row})
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    write_text(path, text.getvalue())
+
+
+def as_text(rows: Sequence[Row], columns: Mapping[str, str]) -> str:
+    """An aligned table of some columns, given as key → heading."""
+    lines = [list(columns.values()), *([shown(row.get(key)) for key in columns] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)

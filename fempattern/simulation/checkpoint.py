@@ -1,0 +1,156 @@
+"""All that a run needs to go on, as plain arrays and JSON in one .npz file."""
+
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fempattern.errors import InputError
+from fempattern.files import replacing
+from fempattern.geometry import Mesh
+from fempattern.simulation.description import describe
+from fempattern.simulation.discretisation import Meshed, build_space
+from fempattern.simulation.initial import load_earlier
+from fempattern.simulation.problem import Problem
+from fempattern.simulation.run import Run
+from fempattern.version import CHECKPOINT_FORMAT
+
+# These change nothing in the result.
+_FREE_KEYS = ("time.threads", "output.checkpoint_seconds", "domain.max_nodes")
+
+Fingerprint = dict[str, Any]
+
+
+def write_checkpoint(path: Path, run: Run, cases: list[Fingerprint]) -> None:
+    """`cases` are the spellings of the case that may resume it."""
+    arrays: dict[str, Any] = {}
+
+    def store(array: np.ndarray) -> dict[str, str]:
+        arrays[name := f"array_{len(arrays)}"] = array
+        return {"#array": name}
+
+    mesh = run.space.mesh
+    # The order of unknowns is the solver's own affair, so fields are stored node by node.
+    content = {
+        "format_version": CHECKPOINT_FORMAT,
+        "cases": cases,
+        "mesh": {
+            key: getattr(mesh, key)
+            for key in ("points", "triangles", "midpoints", "boundaries", "seams", "repairs")
+        },
+        "mesh_size": run.mesh_size,
+        "run": _reordered(run.save(), run.space.unknown_of_node),
+    }
+    text = json.dumps(content, default=store)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, content=np.frombuffer(text.encode(), np.uint8), **arrays)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _reordered(saved: Any, order: np.ndarray) -> Any:
+    if isinstance(saved, Mapping):
+        return {key: _reordered(value, order) for key, value in saved.items()}
+    return np.take(saved, order, axis=-1) if isinstance(saved, np.ndarray) else saved
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    path: Path
+    content: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path) -> "Checkpoint":
+        try:
+            with np.load(path, allow_pickle=False) as file:
+                content = json.loads(
+                    file["content"].tobytes(),
+                    object_hook=lambda table: file[table["#array"]] if "#array" in table else table,
+                )
+            version = content["format_version"]
+        except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
+            raise InputError(
+                f"{path} is damaged. Start again with --force, or start a new run from the last "
+                "frame with initial.from."
+            ) from None
+        if version != CHECKPOINT_FORMAT:
+            raise InputError(f"{path} was written by a newer fempattern. Upgrade to resume it.")
+        return cls(path, content)
+
+    def resume(self, problem: Problem) -> Run:
+        self._check(fingerprint(problem))
+        space = build_space(problem, Mesh(**self.content["mesh"]))
+        run = Run(problem, Meshed(space, self.content["mesh_size"]))
+        run.restore(_reordered(self.content["run"], space.node_of_unknown))
+        return run
+
+    def _check(self, new: Fingerprint) -> None:
+        def differences(old: Fingerprint) -> list[str]:
+            return [key for key in old | new if key != "end" and old.get(key) != new.get(key)]
+
+        old = min(self.content["cases"], key=lambda old: len(differences(old)))
+        if changed := differences(old):
+            key = changed[0]
+            raise InputError(
+                f"Cannot resume {self.path.parent}: {key} is {new.get(key, 'not set')} now, but "
+                f"was {old.get(key, 'not set')}. Only a later end may differ; for anything else "
+                "start a new run, from this one with initial.from if you like."
+            )
+        saved, was = self.content["run"], self.content["cases"][0]["end"]
+        is_last = saved["index"] == max(new["stages"] - 1, 0)
+        reached = (saved["stage"]["control"]["t"] - saved["start"]) * is_last
+        if new["end"] not in (was, "steady") and new["end"] < (reached if was == "steady" else was):
+            raise InputError(
+                f"Cannot resume {self.path.parent} with the earlier end {new['end']:g}. Give a "
+                "later one, or look at an earlier frame with `fempattern plot --time`."
+            )
+
+
+def fingerprint(problem: Problem) -> Fingerprint:
+    """Dotted keys and their values; files stand for their content."""
+    flat = _flattened(json.loads(json.dumps(describe(problem).tables)))
+    for key in _FREE_KEYS:
+        flat.pop(key, None)
+    domain, settings = problem.domain, problem.settings
+    if isinstance(domain, Mesh):
+        flat["domain.file"] = _digest(domain.points, domain.triangles)
+    elif problem.files or not problem.shape_keys:
+        flat["domain.file"] = _digest(*problem.files.values() or [repr(domain).encode()])
+    if settings.initial.earlier is not None:
+        fields = load_earlier(settings.initial.earlier).fields
+        flat["initial.from"] = _digest(
+            *(fields[name] for name in problem.model.species if name in fields)
+        )
+    flat["stages"], last = len(settings.stage), f"stage.{len(settings.stage)}"
+    if not settings.stage:
+        flat["end"] = flat.pop("time.end", "steady")
+    else:  # a longer ramp is another ramp
+        flat["end"] = flat.pop(f"{last}.duration") if flat[f"{last}.ramp"] == "none" else "steady"
+    flat.pop("time.limit", None)  # a later limit is a later end
+    return flat
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Fingerprint:
+    flat = {}
+    for key, value in table.items():
+        if key == "stage" and not prefix:
+            value = {str(number): stage for number, stage in enumerate(value, 1)}
+        flat |= (
+            _flattened(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else {prefix + key: value}
+        )
+    return flat
+
+
+def _digest(*parts: bytes | np.ndarray) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part if isinstance(part, bytes) else np.ascontiguousarray(part, float).data)
+    return f"content {digest.hexdigest()[:16]}"

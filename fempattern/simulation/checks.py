@@ -1,0 +1,112 @@
+"""The reasons to doubt a pattern, each as a sentence with its cure."""
+
+import numpy as np
+
+from fempattern.analysis.advice import sentence
+from fempattern.analysis.survey import Survey
+from fempattern.fem import assembly
+from fempattern.fem.space import Space
+from fempattern.geometry import Mesh
+from fempattern.models.model import Model
+from fempattern.simulation.discretisation import TOO_COARSE, coarseness, needed_size
+from fempattern.simulation.problem import Problem
+
+REPAIR_WARNING = "Warning:"
+# The mean wavenumber times the mesh size, above which a field is poorly resolved.
+_ROUGHEST = {"P1": 1.0, "P2": 2.1}
+
+
+def _finer(problem: Problem, size: float) -> str:
+    remesh = " and domain.remesh = true" if isinstance(problem.domain, Mesh) else ""
+    return f"Set domain.mesh_size = {size:.2g}{remesh}."
+
+
+def before_start(problem: Problem, mesh: Mesh, state: np.ndarray) -> dict[str, str | None]:
+    repairs = [text for text in mesh.repairs if text.startswith(REPAIR_WARNING)]
+    return {
+        **{text: text.removeprefix(REPAIR_WARNING).strip() for text in repairs},
+        "ignored": _mesh_size_is_ignored(problem),
+        "coarse": _mesh_is_coarse(problem, mesh),
+        "undisturbed": _start_is_uniform(problem, state),
+    }
+
+
+def _start_is_uniform(problem: Problem, state: np.ndarray) -> str | None:
+    survey, settings = problem.outlook[0][0], problem.settings
+    is_driven = survey.model.varies_with or settings.boundary or settings.domain.growth
+    if is_driven or np.ptp(state, axis=1).any() or not (survey.states and survey.main.band):
+        return None
+    return (
+        "The initial values are uniform, so any pattern grows from rounding errors alone. "
+        "Give initial.noise."
+    )
+
+
+def _mesh_is_coarse(problem: Problem, mesh: Mesh) -> str | None:
+    if not any(survey.growth_rate > 0 or survey.model.patch for survey, _ in problem.outlook):
+        return None
+    size, needed = coarseness(mesh), needed_size(problem)
+    if size <= TOO_COARSE * needed:
+        return None
+    return (
+        f"The mesh is too coarse: its triangles are about {size:.2g} long, and the expected "
+        f"pattern needs {needed:.2g} with {problem.settings.element}. {_finer(problem, needed)}"
+    )
+
+
+def _mesh_size_is_ignored(problem: Problem) -> str | None:
+    meshing = problem.settings.domain
+    if isinstance(problem.domain, Mesh) and meshing.mesh_size != "auto" and not meshing.remesh:
+        return "domain.mesh_size has no effect on a ready mesh. Add domain.remesh = true."
+    return None
+
+
+def pattern_is_rough(problem: Problem, space: Space, state: np.ndarray) -> str | None:
+    """Fronts can be much sharper than the waves that linear analysis knows."""
+    mass, laplace = map(space.matrix, assembly.assemble(space, [assembly.MASS, assembly.LAPLACE]))
+    varying = [u - u.mean() for u in state if np.ptp(u) > 1e-3 * np.abs(u).max()]
+    k2 = max((u @ (laplace @ u) / (u @ (mass @ u)) for u in varying), default=0)
+    size = coarseness(space.mesh)
+    excess = np.sqrt(max(k2, 0)) * size / _ROUGHEST[space.element]
+    if excess <= 1:
+        return None
+    return "The mesh is too coarse: the solution varies within single triangles. " + _finer(
+        problem, size / excess / 2
+    )
+
+
+def negative_concentration(model: Model, state: np.ndarray, t: float) -> str | None:
+    for name in model.positive:
+        values = state[model.species.index(name)]
+        # Quadratic elements dip a little beside a sharp front.
+        if (lowest := values.min()) < 0 and lowest < -0.01 * values.max():
+            return (
+                f"The concentration {name} fell to {lowest:.3g} at t = {t:.4g}, but must be "
+                "positive. Lower time.dt or domain.mesh_size; if that changes nothing, the "
+                "parameters themselves drive it below zero."
+            )
+    return None
+
+
+def fading(survey: Survey, misfit: str | None, species: str, size: float | None) -> str:
+    """`size` is the range that is left of the species, or None if nothing is."""
+    why = misfit or sentence(survey)
+    if size is not None:
+        return (
+            f"{why} What the picture shows is a fading transient: {species} varies by only "
+            f"{size:.2g}."
+        )
+    if not misfit and (survey.growth_rate > 0 or survey.model.patch):
+        why = "Try other parameters, other initial values or a larger domain."
+    return f"The pattern faded, and the coat is plain. {why}"
+
+
+def unfinished(outcome: str | None, t: float) -> str | None:
+    if outcome == "limit":
+        return (
+            f"The solution was still changing at the limit, t = {t:.4g}. Raise time.limit to "
+            "wait longer, or give time.end."
+        )
+    if outcome == "oscillating":
+        return f"The solution oscillates and has no steady state; the picture is one moment, t = {t:.4g}."
+    return None

@@ -1,0 +1,103 @@
+"""From a run as it stands to a `Result`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fempattern.analysis.advice import sentence
+from fempattern.geometry import Mesh
+from fempattern.simulation import checks
+from fempattern.simulation.coat import FLAT
+from fempattern.simulation.description import describe
+from fempattern.simulation.discretisation import stretched
+from fempattern.simulation.problem import Problem
+from fempattern.simulation.result import Record, Result
+from fempattern.simulation.run import Run
+
+
+def conclude(run: Run) -> Result:
+    run.keep_first_frame()
+    frame, coat, survey = run.frame(), run.coat(), run.stage.survey
+    values = frame[coat.species]
+    is_fading = coat.is_faded or _is_fading(run, coat.species, values)
+    doubts = {"ending": checks.unfinished(run.stop_reason, run.t)}
+    if is_fading:
+        size = None if coat.is_faded else float(np.ptp(values))
+        doubts["fading"] = checks.fading(survey, run.misfit, coat.species, size)
+    elif run.steps:
+        doubts["coarse"] = checks.pattern_is_rough(run.problem, run.space, run.stage.state)
+    record = Record(
+        stop_reason=run.stop_reason or "interrupted",
+        steps=run.steps,
+        seconds={**run.seconds, "total": sum(run.seconds.values())},
+        warnings=[message for message in (doubts | run.warnings).values() if message],
+        prediction=prediction(run),
+        notes=notes(run),
+        coat=coat,
+        flat_below=float(2 * np.ptp(values) if is_fading else FLAT * np.abs(values).max()),
+    )
+    grid = stretched(frame.grid, run.problem.settings.domain.stretch if run.stop_reason else None)
+    return Result(run.t, grid, frame.fields, run.frames.so_far(), record, describe(resolved(run)))
+
+
+def prediction(run: Run) -> str:
+    return run.misfit or sentence(run.problem.outlook[0][0])
+
+
+def notes(run: Run) -> list[str]:
+    repairs = [
+        text for text in run.space.mesh.repairs if not text.startswith(checks.REPAIR_WARNING)
+    ]
+    return [*run.problem.notes, *repairs, *run.problem.outlook[0][0].assumptions()]
+
+
+def _is_fading(run: Run, species: str, values: np.ndarray) -> bool:
+    """Whether nothing can grow, and only a little of the initial disturbance is left."""
+    survey, system = run.stage.survey, run.stage.system
+    if not (run.steps and survey.states and survey.main.speed):
+        return False
+    if survey.growth_rate > 0 and not run.misfit:
+        return False
+    row = system.model.species.index(species)
+    size = abs(survey.main.state[row]) or 1.0
+    # Seed patches, boundaries and varying parameters can keep up a pattern by themselves.
+    is_driven = system.model.patch or system.model.varies_with or system.conditions
+    if np.ptp(values) <= FLAT * size:
+        return True
+    has_shrunk = values.std() < 0.5 * run.spread_at_start[row]
+    return bool(has_shrunk and not is_driven and np.ptp(values) < 0.05 * size)
+
+
+def resolved(run: Run) -> Problem:
+    """The problem with the defaults that this run chose."""
+    problem, stage, coat = run.problem, run.stage, run.coat()
+    settings = problem.settings
+    domain = {"element": settings.element, "lumped": settings.lumped}
+    if problem.shape_keys:
+        was_remeshed = isinstance(problem.domain, Mesh) and run.mesh_size is not None
+        domain |= {"mesh_size": run.mesh_size or "auto", "remesh": was_remeshed}
+    else:
+        domain |= {"mesh_size": "auto", "remesh": False}
+    row = problem.model.species.index(coat.species)
+    threshold = coat.threshold_for(stage.state[row])
+    output: dict[str, Any] = {"species": coat.species, "dark": coat.dark, "threshold": threshold}
+    time: dict[str, Any] = {}
+    if not settings.stage:
+        duration = problem.legs[0].duration
+        time = (
+            {"end": "steady", "limit": problem.outlook[0][1]}
+            if duration is None
+            else {"end": duration}
+        )
+        time |= {"dt": stage.control.dt} if stage.advice else {}
+        output["every"] = stage.every
+    changes = {"domain": domain, "time": time, "output": output}
+    tables = {
+        name: getattr(settings, name).model_copy(update=keys) for name, keys in changes.items()
+    }
+    return replace(
+        problem,
+        domain=problem.domain if problem.shape_keys else run.space.mesh,
+        settings=settings.model_copy(update={**tables, "initial": run.initial}),
+    )

@@ -1,0 +1,36 @@
+"""Whether the waves that can grow fit on the domain."""
+
+import numpy as np
+
+from fempattern.analysis.advice import misfit_sentence
+from fempattern.analysis.survey import Survey
+from fempattern.fem.system import System
+
+# With more modes than this expected in the band, some surely are.
+_FEW = 10
+
+
+def expected_modes(area: float, band: tuple[float, float]) -> float:
+    """About how many modes of a domain lie in a band of k², by Weyl's law."""
+    return area * (band[1] - band[0]) / (4 * np.pi)
+
+
+def misfit(survey: Survey, system: System) -> str | None:
+    """The cure, if the kinetics would give a pattern but no mode of the domain can grow."""
+    main, mesh = survey.main, system.space.mesh
+    if not survey.states or main.verdict != "turing" or system.motion or survey.model.varies_with:
+        return None
+    assert main.band
+    if survey.model.anisotropy or expected_modes(mesh.area, main.band) > _FEW:
+        return None
+    from fempattern.analysis.modes import Modes  # spares most runs SciPy's solvers
+
+    modes = Modes(system, main)
+    below, up_to = map(modes.count_below, main.band)
+    if up_to > below or up_to >= modes.size:
+        return None
+    nearby = modes.nearest(main.band[1], min(up_to + 1, 40))[0]
+    above = nearby[nearby > main.band[1]]
+    next_k2 = above[0] if len(above) else modes.first(up_to + 1)[-1]
+    is_first = up_to == modes.count_below(1e-6 / mesh.area)
+    return misfit_sentence(survey, next_k2, is_first, mesh.extent)

@@ -1,0 +1,31 @@
+"""Seeded noise that is a function of position, so that every mesh sees the same field."""
+
+import itertools
+
+import numpy as np
+
+# A tilted lattice favours no direction of a flat domain.
+_TILT = np.array([[36, 48, -80], [-80, 60, 0], [48, 64, 60]]) / 100
+_PRIMES = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
+
+
+def _scrambled(keys: np.ndarray) -> np.ndarray:
+    """The finaliser of SplitMix64."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(factor)
+    return keys ^ (keys >> np.uint64(31))
+
+
+def noise(points: np.ndarray, length: float, seed: int, stream: int) -> np.ndarray:
+    """Values in [−1, 1]: uniform draws on a lattice of spacing `length`, joined smoothly."""
+    place = points @ _TILT[: points.shape[1]] / length + 0.371
+    cells = np.floor(place)
+    share = place - cells
+    share = share**3 * (10 - 15 * share + 6 * share**2)
+    salt = _scrambled(_scrambled(np.array([seed], np.uint64)) + np.uint64(stream + 1))
+    keys = cells.astype(np.int64).view(np.uint64) @ _PRIMES + salt
+    total = np.zeros(len(points))
+    for corner in itertools.product((0, 1), repeat=3):
+        draws = _scrambled(keys + np.array([corner], np.uint64) @ _PRIMES) / 2.0**63 - 1
+        total += draws * np.where(corner, share, 1 - share).prod(axis=1)
+    return total

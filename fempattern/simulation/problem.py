@@ -1,0 +1,149 @@
+"""A model, a domain and settings, and the scales that follow before anything is run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fempattern.analysis.survey import Survey
+from fempattern.errors import InputError
+from fempattern.expressions import SPACE, coordinates, evaluate
+from fempattern.fem.motion import Motion
+from fempattern.geometry import Mesh, Shape
+from fempattern.geometry.triangles import areas
+from fempattern.models.model import Model
+from fempattern.simulation.settings import Settings
+from fempattern.simulation.stages import Leg, legs_of
+
+# A run that waits for a steady state gives up after this many of its time scales.
+PATIENCE = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that a run needs.
+
+    Attributes:
+        shape_keys: the keys of [domain] that gave `domain`, if a case file did.
+        files: the content of the files that those keys name.
+        notes: what was decided on the user's behalf.
+    """
+
+    model: Model
+    domain: Shape | Mesh
+    settings: Settings
+    shape_keys: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def legs(self) -> list[Leg]:
+        return legs_of(self.model, self.settings)
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """Points spread evenly over the domain, the one nearest its middle first."""
+        models = [self.model, *(leg.after for leg in self.legs)]
+        varies = any(model.varies_with & set(SPACE) for model in models)
+        formulas = any(isinstance(value, str) for value in self.settings.initial.values.values())
+        if not (varies or formulas or self.settings.domain.growth):
+            return np.zeros((1, 2))  # where does not matter, so no mesh is needed
+        domain = self.domain
+        if isinstance(domain, Shape):
+            domain = domain.mesh(min(domain.detail, math.sqrt(domain.area) / 12))
+        return spread_points(domain, 200)
+
+    @cached_property
+    def _typical_start(self) -> np.ndarray | None:
+        """The mean of the initial values, if all are given outright."""
+        model, place = self.model, {**coordinates(self.points), "t": 0.0}
+        values = model.by_species(self.settings.initial.values, "initial.values")
+        trees = [
+            model.expression(values.get(name, name), f"initial.values.{name}", model.species)
+            for name in model.species
+        ]
+        if any(tree.names & set(model.species) for tree in trees):
+            return None
+        means = np.array([np.mean(evaluate(tree, {**model.constants, **place})) for tree in trees])
+        return means if np.isfinite(means).all() else None
+
+    def foresee(self, leg: Leg, start: float) -> tuple[Survey, float]:
+        """A stage's survey, and the latest time at which it ends."""
+        if leg is self.legs[0] and start == 0 and "outlook" in vars(self):
+            return self.outlook[0]
+        survey = Survey(leg.after, self.points, (start, start), self._typical_start)
+        stop = start + (self.limit(survey) if leg.duration is None else leg.duration)
+        return replace(
+            survey, times=(start, stop)
+        ) if "t" in leg.after.varies_with else survey, stop
+
+    @cached_property
+    def outlook(self) -> list[tuple[Survey, float]]:
+        """What `foresee` says of each stage."""
+        outlook: list[tuple[Survey, float]] = []
+        for leg in self.legs:
+            outlook.append(self.foresee(leg, outlook[-1][1] if outlook else 0.0))
+        return outlook
+
+    def time_scale(self, survey: Survey) -> float:
+        return survey.time_scale(self.domain.extent)
+
+    def limit(self, survey: Survey) -> float:
+        """How long a stage may wait for a steady state."""
+        return self.settings.time.limit or float(f"{PATIENCE * self.time_scale(survey):.3g}")
+
+    @cached_property
+    def stretches(self) -> list[float]:
+        """For each stage, by how much the domain has grown at most by its end."""
+        growth = self.settings.domain.growth
+        if not growth:
+            return [1.0] * len(self.legs)
+        motion = Motion(growth, self.model, self.points.shape[1])
+        stretches = [motion.largest_stretch(self.points, stop) for _, stop in self.outlook]
+        if (
+            stretches[-1] > 5
+            and not self.settings.time.limit
+            and any(leg.duration is None for leg in self.legs)
+        ):
+            raise InputError(
+                "The domain keeps growing, so there is no steady state to wait for. Give "
+                "time.end, or a duration for every stage."
+            )
+        return stretches
+
+
+def spread_points(mesh: Mesh, count: int) -> np.ndarray:
+    """The triangle centre nearest the middle of the mesh, then others drawn evenly by area."""
+    corners = mesh.points[mesh.triangles]
+    centres, shares = corners.mean(axis=1), areas(corners)
+    shares /= shares.sum()
+    middle = np.argmin(np.linalg.norm(centres - shares @ centres, axis=1))
+    return centres[[middle, *np.random.default_rng(0).choice(len(centres), count - 1, p=shares)]]
+
+
+def as_problem(subject: Any, domain: Any, options: Mapping[str, Any]) -> Problem:
+    """What the public functions accept: a model and a domain, or a case; then options."""
+    if isinstance(subject, Problem):
+        if domain is not None:
+            raise InputError("A case has its own domain. Change it with load_case(…, domain=…).")
+        return (
+            replace(subject, settings=subject.settings.with_options(options))
+            if options
+            else subject
+        )
+    if not isinstance(subject, Model):
+        raise InputError(
+            f"Expected a Model such as fempattern.models.thomas(), or a case from "
+            f"fempattern.load_case(), not a {type(subject).__name__}."
+        )
+    if not isinstance(domain, Shape | Mesh):
+        raise InputError(
+            "Expected a domain such as fempattern.shapes.cat() or fempattern.read_domain(path) "
+            f"after the model, not {'nothing' if domain is None else 'a ' + type(domain).__name__}."
+        )
+    return Problem(subject, domain, Settings().with_options(options))

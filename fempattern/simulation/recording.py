@@ -1,0 +1,85 @@
+"""A run that writes its output folder as it goes, so that no work is lost."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from time import perf_counter
+
+from fempattern.errors import InputError, RunError
+from fempattern.output.folder import check_usable, claimed
+from fempattern.simulation.checkpoint import Checkpoint, fingerprint, write_checkpoint
+from fempattern.simulation.conclusion import conclude, resolved
+from fempattern.simulation.description import describe
+from fempattern.simulation.problem import Problem
+from fempattern.simulation.result import Result
+from fempattern.simulation.run import Run
+from fempattern.simulation.saving import FINAL_FILES, RUN_FILES, write_results
+
+# Checkpoints take at most this share of the time.
+_OVERHEAD = 0.03
+
+Observer = Callable[[Run], bool]
+
+
+def drive(run: Run, observer: Observer) -> None:
+    """Step until the end, or until the observer returns True."""
+    while run.stop_reason is None and not observer(run):
+        run.batch()
+
+
+def record(
+    problem: Problem, folder: Path, observer: Observer, *, force: bool = False, resume: bool = False
+) -> Result:
+    if force and resume:
+        raise InputError("--force starts again and --resume continues. Give only one of them.")
+    check_usable(folder, "run", force=force, keep=resume)
+    path, given = folder / "checkpoint.npz", fingerprint(problem)
+    earlier = Checkpoint.read(path) if resume and path.exists() else None
+    if resume and not earlier and (folder / "summary.json").exists():
+        raise InputError(
+            f"{folder} has no checkpoint to resume from. Start a new run with initial.from = "
+            f'"{folder.as_posix()}".'
+        )
+    # Only a run that could be set up may replace an earlier one.
+    run = earlier.resume(problem) if earlier else Run(problem)
+    at_start = resolved(run)
+    case = describe(at_start)
+    cases = [given, fingerprint(at_start), *(earlier.content["cases"] if earlier else [])]
+    cases = [entry for index, entry in enumerate(cases) if entry not in cases[:index]]
+    with claimed(folder, "run", [*RUN_FILES, *case.files], force=force, keep=resume):
+        for name in reversed(FINAL_FILES):
+            (folder / name).unlink(missing_ok=True)
+        run.frames.folder = folder
+        case.write(folder)
+        run.keep_first_frame()
+        _step(run, folder, observer, lambda: write_checkpoint(path, run, cases))
+        at_end = resolved(run)
+        write_checkpoint(path, run, [*cases, fingerprint(at_end)])
+        case = describe(at_end)
+        case.write(folder, with_files=False)
+        write_results(result := conclude(run), case, folder)
+        return result
+
+
+def _step(run: Run, folder: Path, observer: Observer, checkpoint: Callable[[], None]) -> None:
+    interval, due, listed = run.problem.settings.output.checkpoint_seconds, 0.0, -1
+
+    def keep_up(run: Run) -> bool:
+        nonlocal due, listed
+        started = perf_counter()
+        # A long list of frames is rewritten with the checkpoints only.
+        if len(run.frames) != listed and (len(run.frames) < 500 or started >= due):
+            run.frames.write(folder)
+            listed = len(run.frames)
+        if started >= due:
+            checkpoint()
+            cost = perf_counter() - started
+            due = started + cost + (interval and max(interval, cost / _OVERHEAD))
+        return observer(run)
+
+    try:
+        drive(run, keep_up)
+    except BaseException:
+        with suppress(RunError):
+            run.frames.write(folder)
+        raise

@@ -1,0 +1,87 @@
+"""A run's report page, and its outcome in a sentence."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL.Image import Image
+
+from fempattern.analysis.survey import Survey
+from fempattern.output.page import embedded, write_page
+from fempattern.output.svg_chart import dispersion_svg
+from fempattern.simulation import movies
+from fempattern.simulation.coat import Coat
+from fempattern.simulation.description import Description
+from fempattern.simulation.problem import spread_points
+from fempattern.simulation.result import Result
+
+_ENDINGS = {
+    "end": "Reached",
+    "settled": "Settled by",
+    "faded": "Faded by",
+    "oscillating": "Still oscillating at",
+    "limit": "Still changing at its limit,",
+    "interrupted": "Interrupted at",
+}
+_SLIDER_WORK = 3e6  # nodes times frames
+
+
+def outcome(summary: Mapping[str, Any]) -> str:
+    pattern = summary["pattern"]
+    found = "no pattern"
+    if pattern["kind"] != "uniform":
+        kinds = {
+            "spots": f"{pattern['spots']} spots",
+            "holes": f"{pattern['holes']} light spots",
+            "mixed": "spots and stripes",
+        }
+        found = f"{kinds.get(pattern['kind'], pattern['kind'])}, wavelength {pattern['wavelength']:.3g}, {pattern['dark_fraction']:.0%} dark"
+    return f"{_ENDINGS[summary['stop_reason']]} t = {summary['t_end']:.4g}: {found}."
+
+
+def write_report(path: Path, result: Result, case: Description, picture: Image) -> None:
+    summary, pattern = result.summary, result.summary["pattern"]
+    coat = Coat(**summary["coat"])
+    points = spread_points(result.mesh, 1) if case.model.varies_with else np.zeros((1, 2))
+    survey = Survey(case.model, points, near=np.array(list(coat.levels.values())))
+    figures = {
+        "pattern": pattern["kind"],
+        "wavelength": pattern["wavelength"],
+        "dark patches": pattern["spots"],
+        "dark fraction": pattern["dark_fraction"],
+        f"dark where {coat.species} is {coat.dark}": summary["threshold"],
+        f"nodes ({summary['element']})": summary["nodes"],
+        "area": summary["area"],
+        "steps": summary["steps"],
+        "seconds": summary["seconds"].get("total"),
+    }
+    write_page(
+        path,
+        "run.html",
+        title=case.tables.get("title") or f"The {case.model.name} model",
+        lead=outcome(summary),
+        picture=embedded(picture),
+        moment=f"t = {result.t:.4g}",
+        frames=_slider(result, case, coat),
+        figures=figures,
+        dispersion=dispersion_svg(*survey.main.curve()),
+        case=case.text(),
+        **{key: summary[key] for key in ("warnings", "notes", "species", "prediction")},
+    )
+
+
+def _slider(result: Result, case: Description, coat: Coat) -> list[tuple[str, str]]:
+    """The frames before the last, which the page has already."""
+    frames = result.frames
+    most = min(60 if result.grid.is_flat else 24, max(int(_SLIDER_WORK / len(result.nodes)), 3))
+    if not (indices := frames.spread(most)[:-1]):
+        return []
+    style = replace(coat, is_faded=False).style(case.output, result[coat.species])
+    images = movies.pictures(frames, indices, replace(style, width=min(style.width, 560)))
+    times = frames.times[indices]
+    return [
+        (f"t = {t:.4g}", embedded(image, small=True))
+        for t, image in zip(times, images, strict=True)
+    ]

@@ -1,0 +1,167 @@
+"""The public ways to run: all at once, or step by step."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fempattern.errors import FempatternWarning, InputError
+from fempattern.expressions import Formula
+from fempattern.files import PathLike
+from fempattern.geometry import Mesh, Shape
+from fempattern.models.model import Model
+from fempattern.simulation import initial
+from fempattern.simulation.conclusion import conclude
+from fempattern.simulation.problem import Problem, as_problem
+from fempattern.simulation.recording import drive, record
+from fempattern.simulation.result import Result
+from fempattern.simulation.run import Run
+from fempattern.simulation.stages import Leg
+
+
+def simulate(
+    model: Model | Problem,
+    domain: Shape | Mesh | None = None,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
+    resume: bool = False,
+    progress: Callable[[Simulation], Any] | None = None,
+    **options: Any,
+) -> Result:
+    """Grow a pattern from a model on a domain, or from a case.
+
+    Args:
+        out: a folder to write while running, with checkpoints.
+        force: replace an earlier run in `out`.
+        resume: continue the run in `out`.
+        progress: called often with the `Simulation`; returning True stops the run.
+        options: any key of a case's [domain], [time] or [output] table, such as `element`,
+            `mesh_size`, `scheme`, `dt`, `end` or `every`; `noise` and `seed`; and the tables
+            `initial`, `boundary` and `stages`.
+
+    Each reason to doubt the result is issued as a `FempatternWarning`, and kept in its `warnings`.
+    """
+    problem = as_problem(model, domain, options)
+
+    def observer(run: Run) -> bool:
+        return progress is not None and progress(Simulation._of(run)) is True
+
+    if out is not None:
+        result = record(problem, Path(out), observer, force=force, resume=resume)
+    elif resume:
+        raise InputError("resume=True needs out, the folder of the run to continue.")
+    else:
+        drive(run := Run(problem), observer)
+        result = conclude(run)
+    return _announced(result)
+
+
+def _announced(result: Result) -> Result:
+    for message in result.warnings:
+        warnings.warn(message, FempatternWarning, stacklevel=3)
+    return result
+
+
+class Simulation:
+    """Takes a model, a domain and options as `simulate` does, and advances when told to.
+
+    `simulation["s"]` is a species' present value at each of `nodes`.
+    """
+
+    def __init__(
+        self, model: Model | Problem, domain: Shape | Mesh | None = None, **options: Any
+    ) -> None:
+        self._run = Run(as_problem(model, domain, options))
+
+    @classmethod
+    def _of(cls, run: Run) -> Simulation:
+        simulation = cls.__new__(cls)
+        simulation._run = run
+        return simulation
+
+    @property
+    def t(self) -> float:
+        return self._run.t
+
+    @property
+    def steps(self) -> int:
+        return self._run.steps
+
+    @property
+    def model(self) -> Model:
+        """The model of the present stage, as it is once any ramp is over."""
+        return self._run.stage.leg.after
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return self._run.stage.system.grid(self.t).nodes
+
+    @property
+    def cells(self) -> np.ndarray:
+        return self._run.space.grid.cells
+
+    @property
+    def stop_reason(self) -> str | None:
+        """None until the run is over; then end, settled, faded, oscillating or limit."""
+        return self._run.stop_reason
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._run.warnings.values())
+
+    def __getitem__(self, species: str) -> np.ndarray:
+        row = self._run.stage.state[self.model.index(species, "The subscript")]
+        return row[self._run.space.unknown_of_node]
+
+    def step(self, count: int = 1) -> None:
+        """Take exactly so many steps, past the end if need be."""
+        target = self.steps + int(count)
+        while self.steps < target:
+            self._run.batch(most=target - self.steps)
+
+    def advance(self, until: float) -> None:
+        """Step to a time, past the end if need be."""
+        if not self.t * (1 - 1e-9) <= until < math.inf:
+            raise InputError(f"Cannot advance to t = {until}. Give a time after {self.t:g}.")
+        while until - self.t > 1e-12 * until:
+            self._run.batch(until)
+
+    def run(self) -> Result:
+        """Go on to the end."""
+        drive(self._run, lambda _: False)
+        return _announced(self.result())
+
+    def result(self) -> Result:
+        """The present state, with the frames so far."""
+        return conclude(self._run)
+
+    def set_parameters(self, /, **parameters: Formula) -> None:
+        """Change parameters from now on. They replace any stages that are still to come."""
+        run, model = self._run, self.model.with_parameters(**parameters)
+        durations = [leg.duration for leg in run.legs[run.index :]]
+        end = run.stage.start + sum(filter(None, durations))
+        run.steer(
+            run.stage.state, Leg(model, model, None if None in durations else max(end - self.t, 0))
+        )
+
+    def set_values(self, /, **values: np.ndarray | Formula) -> None:
+        """Replace species by arrays over `nodes`, or by formulas that may use their values."""
+        stage, space, model = self._run.stage, self._run.space, self.model
+        fields = dict(zip(model.species, stage.state, strict=True))
+        changed = dict(fields)
+        for name, value in model.by_species(values, "set_values").items():
+            if isinstance(value, str | int | float):
+                changed[name] = initial.field(model, value, space.points, name, fields, self.t)
+            elif np.shape(value) == space.unknown_of_node.shape and np.isfinite(value).all():
+                changed[name] = np.asarray(value)[space.node_of_unknown]
+            else:
+                raise InputError(
+                    f"{name} needs one finite value for each of the {len(space.unknown_of_node)} nodes."
+                )
+        self._run.steer(stage.system.impose(np.array(list(changed.values()), float), self.t))

@@ -1,0 +1,166 @@
+"""One stage being stepped: where it stops, when it is over, and whether it went wrong."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fempattern.errors import InputError
+from fempattern.fem.space import Space
+from fempattern.fem.system import System
+from fempattern.limits import MAX_STEPS
+from fempattern.simulation.ending import Watch, next_mark
+from fempattern.simulation.problem import Problem
+from fempattern.simulation.stages import Leg
+from fempattern.simulation.step_advice import StepAdvice, adaptive_steps
+from fempattern.stepping.control import AdaptiveSteps, FixedSteps
+from fempattern.stepping.multistep import Multistep
+from fempattern.stepping.schemes import SCHEMES
+from fempattern.stepping.steppers import make_stepper
+
+FRAMES = 50
+
+
+class StageRun:
+    """Stops are a function of the time alone, so a resumed run meets the same ones."""
+
+    def __init__(self, problem: Problem, space: Space, leg: Leg, start: float) -> None:
+        self.leg, self.start, self._problem = leg, start, problem
+        settings = problem.settings
+        self.system = System(space, leg.model(start), settings.conditions(), settings.domain.growth)
+        self.survey, self.stop = problem.foresee(leg, start)
+        self.scale = problem.time_scale(self.survey)
+        self.outcome: str | None = None
+        self.frame_is_due = False
+        self.every = settings.output.every
+        if self.every == "auto" and leg.duration is not None:
+            self.every = leg.duration / max(FRAMES // len(problem.legs), 5) or "never"
+
+    def begin(self, state: np.ndarray, t: float, dt: float | None = None) -> None:
+        """Start stepping from this state, without history. `dt` is a fixed step chosen before."""
+        time = self._problem.settings.time
+        scheme = SCHEMES[time.scheme]
+        stepper = make_stepper(scheme, self.system, state, t, time.threads)
+        self.control: FixedSteps | AdaptiveSteps
+        self.advice = None
+        if time.scheme == time.dt == "auto":
+            assert isinstance(stepper, Multistep)
+            self.control = adaptive_steps(stepper, self.survey, self.scale, time.tolerance)
+        else:
+            span = self.stop - t if self.stop > t else self.scale
+            self.advice = StepAdvice(
+                scheme, self.system, self.survey, (state.copy(), t), self.scale, span
+            )
+            dt = dt or (self.advice.workable if time.dt == "auto" else time.dt)
+            if span / dt > MAX_STEPS:
+                raise InputError(
+                    f"The run could take {span / dt:.3g} steps of {dt:g}, above the limit of "
+                    f"{MAX_STEPS:,}. Raise time.dt or give an earlier time.end."
+                )
+            self.control = FixedSteps(stepper, dt)
+        self._ceiling = 1e15 * max(np.abs(state).max(), np.abs(self.survey.main.state).max(), 1)
+        self.watch = None
+        if self.leg.duration is None:
+            self.watch = Watch(state, t, self.scale, self.survey.growth_rate > 0)
+        elif t >= self.stop:
+            self.outcome = "end"
+
+    @property
+    def t(self) -> float:
+        return self.control.stepper.t
+
+    @property
+    def state(self) -> np.ndarray:
+        return self.control.stepper.state
+
+    def _next(self, after: Callable[[float], float]) -> float:
+        """The next of some times, moved to the nearest step if the step is fixed."""
+        margin = self.control.dt / 2 if self.advice else 0
+        t = self.control.nearest_time(after(self.t + margin))
+        return self.stop if abs(t - self.stop) <= 1e-9 * (self.stop - self.start) else t
+
+    def _mark_after(self, t: float) -> float:
+        return self.start + next_mark(t - self.start, self.scale)
+
+    def _frame_after(self, t: float) -> float:
+        origin = self.start if self._problem.settings.output.every == "auto" else 0.0
+        return origin + (math.floor((t - origin) / self.every + 1e-9) + 1) * self.every
+
+    def advance(self, until: float = math.inf, most: int | None = None) -> int:
+        """Take a batch of steps, and say how many. A stage that is over just goes on."""
+        is_open = self.outcome is not None
+        mark = self._next(self._mark_after) if self.watch or is_open else math.inf
+        frame = mark if self.every == "auto" or is_open else math.inf
+        if not (is_open or isinstance(self.every, str)):
+            frame = self._next(self._frame_after)
+        stop = min(until, mark, frame, math.inf if is_open else self.stop)
+        # Of two stops a rounding error apart, go straight to the later.
+        stop = max(t for t in (until, mark, frame, stop) if t <= stop + 1e-10 * abs(stop))
+        with np.errstate(all="ignore"):
+            taken = self.control.advance(stop, most)
+        if self.advice and not np.abs(self.state).max() < self._ceiling:
+            raise self.advice.blow_up(self.t, self.control.dt)
+        if not is_open:
+            self.outcome = self._judge(at_mark=self.t >= mark)
+        is_last = self.outcome is not None and not is_open
+        self.frame_is_due = self.every != "never" and (self.t >= frame or is_last)
+        return taken
+
+    def _judge(self, *, at_mark: bool) -> str | None:
+        if self.watch:
+            self.watch.sample(self.state)
+            outcome = self.watch.mark(self.state, self.t) if at_mark else None
+            if outcome and (outcome == "oscillating" or self._stays_the_same()):
+                return outcome
+        if self.t >= self.stop:
+            return "limit" if self.watch else "end"
+        return None
+
+    def _stays_the_same(self) -> bool:
+        """Whether the equations have stopped changing, as far as the run could go."""
+        system, model = self.system, self.system.model
+        some = slice(None, None, 1 + system.space.size // 200)
+        points, state = system.space.points[some], self.state[:, some]
+        sides = [
+            tree for c in system.conditions for tree in (c.value, c.inflow, c.exchange) if tree
+        ]
+        trees = [
+            tree
+            for tree in (*model.rates, *model.diffusivities, *model.ratios, *model.heading, *sides)
+            if "t" in tree.names
+        ]
+        place = {axis: values[some] for axis, values in system.place.items()}
+        times = self.t + (self.stop - self.t) * np.linspace(0, 1, 40) ** 2
+        # Off the solution, since reactions vanish on it whatever their size.
+        series = [
+            np.array([model.evaluate(trees, 1.1 * state + 0.01, {**place, "t": t}) for t in times])
+        ]
+        if system.motion:
+            series.append(np.array([system.motion.moved(points, t).T for t in times]))
+        return all(
+            (
+                np.ptp(s, axis=0).max(axis=1, initial=0)
+                <= 1e-4 * np.abs(s).max(axis=(0, 2), initial=0)
+            ).all()
+            for s in series
+        )
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "control": self.control.save(),
+            "dt": self.control.dt,
+            "watch": self.watch and self.watch.save(),
+            "outcome": self.outcome,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Continue from `save`, perhaps towards a later end."""
+        control = saved["control"]
+        self.begin(control["states"][0], control["t"], saved["dt"])
+        self.control.restore(control)
+        if self.watch and saved["watch"]:
+            self.watch.restore(saved["watch"])
+            self.outcome = (
+                saved["outcome"] if saved["outcome"] != "limit" or self.t >= self.stop else None
+            )

@@ -1,0 +1,169 @@
+"""One-step schemes for teaching and comparison, written plainly with SciPy."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from fempattern.errors import InputError
+from fempattern.expressions import Expr
+from fempattern.fem import assembly
+from fempattern.fem.operators import Operators, Timeline
+from fempattern.fem.system import System
+from fempattern.stepping.schemes import RUNGE_KUTTA
+
+Matrices = tuple[sparse.csr_array, list[sparse.csr_array]]
+
+
+class OneStep(ABC):
+    """Advances d(Mu)/dt + Au = MF + load from the present state alone."""
+
+    def __init__(self, system: System, state: np.ndarray, t: float) -> None:
+        self.state, self.t = state.copy(), t
+        self._system, self._timeline, self._count = system, Timeline(system), 0
+        self._operators: Operators | None = None
+        self._cached_matrices = lru_cache(maxsize=3)(self._build_matrices)
+        self._cached_load = lru_cache(maxsize=3)(system.load)
+
+    @abstractmethod
+    def _step(self, dt: float) -> np.ndarray: ...
+
+    def take(self, dt: float, times: np.ndarray, stop: float) -> int:
+        with np.errstate(all="ignore"):
+            for taken, t in enumerate(times, 1):
+                if self._operators is None or t > self._operators.stop + 1e-6 * dt:
+                    self._operators = self._timeline.span(self.t, stop, dt)
+                self.state, self.t = self._step(dt), float(t)
+                self._count += 1
+                if not np.isfinite(self.state).all():
+                    return taken
+        return len(times)
+
+    def _moment(self, t: float) -> float:
+        """`t`, or one time for all if the matrices never change, so that caches hit."""
+        assert self._operators
+        return 0.0 if self._operators.constant else t
+
+    def _matrices(self, t: float) -> Matrices:
+        return self._cached_matrices(self._operators, self._moment(t))
+
+    def _build_matrices(self, operators: Operators, t: float) -> Matrices:
+        matrix = self._system.space.matrix
+        return matrix(operators.mass.at(t)), [matrix(a.at(t)) for a in operators.stiffness]
+
+    def _load(self, t: float) -> np.ndarray:
+        return self._cached_load(t if self._system.boundary_varies else 0.0)
+
+    def _factorised(self, matrix: sparse.csr_array, species: int) -> Callable[..., np.ndarray]:
+        """A solver whose rows at fixed unknowns are those of the identity."""
+        fixed = self._system.is_fixed[species]
+        if fixed.any():
+            matrix = sparse.diags_array(1.0 - fixed) @ matrix + sparse.diags_array(1.0 * fixed)
+        try:
+            # The unknowns are in elimination order already.
+            return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.01).solve
+        except RuntimeError:  # only a solution that has blown up makes it singular
+            return lambda side: side * np.nan
+
+    def save(self) -> dict[str, Any]:
+        operators = self._operators
+        span = operators and (operators.start, min(operators.stop, 1e308))
+        return {"t": self.t, "count": self._count, "span": span, "states": self.state[None].copy()}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.t, self._count, self.state = saved["t"], saved["count"], saved["states"][0].copy()
+        self._operators = saved["span"] and self._timeline.between(*saved["span"])
+
+
+class RungeKutta(OneStep):
+    """Explicit, on a lumped mass. The stages advance Mu, so growth keeps the totals."""
+
+    def __init__(self, system: System, state: np.ndarray, t: float, order: int) -> None:
+        super().__init__(system, state, t)
+        self._stages = RUNGE_KUTTA[order]
+        self._diagonal = lru_cache(maxsize=3)(lambda ops, t: self._matrices(t)[0].diagonal())
+
+    def _masses(self, t: float) -> np.ndarray:
+        return self._diagonal(self._operators, self._moment(t))
+
+    def _step(self, dt: float) -> np.ndarray:
+        amounts = self._masses(self.t) * self.state
+        total = slope = np.zeros_like(amounts)
+        for share, weight in self._stages:
+            t = self.t + share * dt
+            masses = self._masses(t)
+            state = self._system.impose((amounts + share * dt * slope) / masses, t)
+            diffusion = [a @ u for a, u in zip(self._matrices(t)[1], state, strict=True)]
+            slope = masses * self._system.rates(state, t) + self._load(t) - diffusion
+            total = total + weight * slope
+        return self._system.impose((amounts + dt * total) / self._masses(self.t + dt), self.t + dt)
+
+
+class Lagged(OneStep):
+    """`sbdf1` with each species' loss c·u taken as c·u⁺, where c may change at every step."""
+
+    def __init__(self, system: System, state: np.ndarray, t: float, losses: Sequence[Expr]) -> None:
+        super().__init__(system, state, t)
+        self._losses = losses
+
+    def _step(self, dt: float) -> np.ndarray:
+        system, later = self._system, self.t + dt
+        losses = system.model.evaluate(self._losses, self.state, {**system.place, "t": self.t})
+        gains = system.rates(self.state, self.t) + losses * self.state
+        old_mass, (mass, stiffness) = self._matrices(self.t)[0], self._matrices(later)
+        sides = (old_mass @ self.state.T + dt * mass @ gains.T).T + dt * self._load(later)
+        system.impose(sides, later)
+        return np.array(
+            [
+                self._factorised(mass @ sparse.diags_array(1 + dt * c) + dt * a, k)(sides[k])
+                for k, (c, a) in enumerate(zip(losses, stiffness, strict=True))
+            ]
+        )
+
+
+class Alternating(OneStep):
+    """Peaceman–Rachford: half a step implicit along x, half along y, the order swapped each time."""
+
+    def __init__(self, system: System, state: np.ndarray, t: float) -> None:
+        if not system.space.grid.is_flat or system.model.anisotropy:
+            raise InputError(
+                'The scheme "adi" splits diffusion along x and y, so it needs a flat domain and '
+                'no model.anisotropy. Use time.scheme = "auto" or "sbdf2".'
+            )
+        super().__init__(system, state, t)
+        self._halves = lru_cache(maxsize=1)(self._split)
+        self._solver = lru_cache(maxsize=2 * len(state))(self._build_solver)
+
+    def _split(self, t: float) -> list[tuple[sparse.csr_array, sparse.csr_array]]:
+        """Ax and Ay of each species."""
+        system, nodes = self._system, self._system.nodes(t)
+        halves = []
+        for species, whole in enumerate(system.matrices(t)[1]):
+            form = assembly.stiffness(system.diffusivity(species, t), lambda _: 0, lambda _: (0, 1))
+            along_x = assembly.assemble(system.space, [form], nodes=nodes)[0]
+            halves.append((system.space.matrix(along_x), system.space.matrix(whole - along_x)))
+        return halves
+
+    def _build_solver(
+        self, species: int, axis: int, dt: float, middle: float, t: float
+    ) -> Callable[..., np.ndarray]:
+        implicit = self._halves(middle)[species][axis]
+        return self._factorised(self._matrices(t)[0] + dt / 2 * implicit, species)
+
+    def _step(self, dt: float) -> np.ndarray:
+        system, state, middle = self._system, self.state, self._moment(self.t + dt / 2)
+        for half in (0, 1):
+            t, axis = self.t + half * dt / 2, (half + self._count) % 2
+            explicit = [a[1 - axis] @ u for a, u in zip(self._halves(middle), state, strict=True)]
+            sides = (self._matrices(t)[0] @ (state + dt / 2 * system.rates(state, t)).T).T
+            sides += dt / 2 * (self._load(self.t + dt / 2) - explicit)
+            system.impose(sides, t + dt / 2)
+            later = self._moment(t + dt / 2)
+            state = np.array(
+                [self._solver(k, axis, dt, middle, later)(side) for k, side in enumerate(sides)]
+            )
+        return state

@@ -1,0 +1,44 @@
+"""From a scheme's name to the object that takes its steps."""
+
+import numpy as np
+
+from fempattern.expressions import Expr, evaluate_all, number
+from fempattern.expressions.calculus import loss_rate
+from fempattern.fem.system import System
+from fempattern.models.model import Model
+from fempattern.stepping.control import Stepper
+from fempattern.stepping.multistep import Multistep
+from fempattern.stepping.schemes import Scheme
+
+
+def implicit_losses(scheme: Scheme, model: Model) -> list[Expr]:
+    """For each species u, the c of the terms −c·u that the scheme takes at the new time."""
+    if scheme.implicit_losses == "none":
+        return [number(0)] * len(model.species)
+    free_of = frozenset(model.species if scheme.implicit_losses == "linear" else ())
+    pairs = zip(model.rates, model.species, strict=True)
+    return [loss_rate(rate, name, free_of=free_of) for rate, name in pairs]
+
+
+def make_stepper(
+    scheme: Scheme, system: System, state: np.ndarray, t: float, threads: int | None = None
+) -> Stepper:
+    losses, constants = implicit_losses(scheme, system.model), system.model.constants
+    if scheme.family == "multistep" and all(loss.names <= constants.keys() for loss in losses):
+        decays = np.array(evaluate_all(losses, constants), float)
+        return Multistep(
+            system,
+            state,
+            t,
+            order=scheme.order,
+            decays=decays,
+            damped=scheme.damped,
+            threads=threads,
+        )
+    from fempattern.stepping import classical  # spares most runs SciPy's solvers
+
+    if scheme.family == "runge-kutta":
+        return classical.RungeKutta(system, state, t, scheme.order)
+    if scheme.family == "adi":
+        return classical.Alternating(system, state, t)
+    return classical.Lagged(system, state, t, losses)
