@@ -49,18 +49,17 @@ class Pattern:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types, with the spot sizes summarised; None if there are no spots."""
+        sizes = np.array(self.spot_sizes)
+        if not len(sizes):
+            return vars(self) | {"spot_sizes": None}
         figures = {
-            "min": np.min,
-            "median": np.median,
-            "mean": np.mean,
-            "max": np.max,
-            "std": np.std,
+            "min": sizes.min(),
+            "median": np.median(sizes),
+            "max": sizes.max(),
+            "mean": sizes.mean(),
+            "std": sizes.std(),
         }
-        sizes = self.spot_sizes
-        summary = (
-            {name: float(figure(sizes)) for name, figure in figures.items()} if sizes else None
-        )  # type: ignore[operator]
-        return vars(self) | {"spot_sizes": summary}
+        return vars(self) | {"spot_sizes": {name: float(x) for name, x in figures.items()}}
 
     def __repr__(self) -> str:
         shown = (

@@ -90,8 +90,8 @@ def _write_mp4(
         ) from None
     # Players need 4:2:0 colour, which in turn needs even sides.
     options = (
-        f"-y -loglevel error -f rawvideo -pix_fmt rgb24 -s {size[0]}x{size[1]} -r {float(fps)} -i - "
-        "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white -c:v libx264 -preset fast -crf 18 "
+        f"-y -loglevel error -f rawvideo -pix_fmt rgb24 -s {size[0]}x{size[1]} -r {float(fps)} "
+        "-i - -vf pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white -c:v libx264 -preset fast -crf 18 "
         "-pix_fmt yuv420p -movflags +faststart -f mp4"
     )
     # imageio-ffmpeg's own writer does not notice when FFmpeg fails after the last frame.

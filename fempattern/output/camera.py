@@ -11,7 +11,7 @@ from fempattern.output.unrolling import find_cone
 
 # Degrees from the side towards the front, and above the ground.
 _ANGLES = {"side": (0, 0), "front": (90, 0), "back": (-90, 0), "top": (0, 90), "bottom": (0, -90)}
-_THREE_QUARTERS, _ALONG_A_TUBE, _FROM_ABOVE = (30, 16), (-14, 8), (25, 48)
+_THREE_QUARTERS, _ALONG_A_TUBE, _FROM_ABOVE = (22, 14), (-14, 8), (25, 48)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,7 @@ class Pose:
     forward: np.ndarray
     up: np.ndarray
     angles: tuple[float, float]
+    is_tube: bool = False
 
     def camera(self, view: str) -> np.ndarray:
         """Three rows: to the right of the picture, up it, and towards the viewer."""
@@ -35,7 +36,7 @@ class Pose:
 def find_pose(grid: Grid) -> Pose:
     if (cone := find_cone(grid)) is not None:
         slender = cone.length > 5 * cone.base
-        return Pose(cone.axes[2], cone.axes[1], _ALONG_A_TUBE if slender else (-30, 12))
+        return Pose(cone.axes[2], cone.axes[1], _ALONG_A_TUBE if slender else (-30, 12), True)
     points = _even_sample(grid)
     variances, directions = np.linalg.eigh(np.cov(points.T))
     directions *= np.sign(directions[np.abs(directions).argmax(axis=0), range(3)])

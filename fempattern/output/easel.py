@@ -9,7 +9,7 @@ from PIL import Image
 from fempattern.errors import InputError
 from fempattern.fem.grid import Grid
 from fempattern.output import flat_view, surface_view
-from fempattern.output.camera import find_pose
+from fempattern.output.camera import Pose, find_pose
 from fempattern.output.colour_bar import bar_room, with_bar
 from fempattern.output.flat_view import Skin
 from fempattern.output.framing import Frame, box_of
@@ -25,7 +25,7 @@ class Easel:
     def __init__(self, style: Style, bounds: Any = None) -> None:
         self._style, self._bounds, self._renderer = style, bounds, Renderer()
         self._drawn: tuple[Grid, Raster] | None = None
-        self._camera: np.ndarray | None = None
+        self._pose: Pose | None = None
         self._frame: Frame | None = None
         self._bar = (0, 0)
 
@@ -52,12 +52,14 @@ class Easel:
                 growth = np.ptp(bounds, axis=0) / np.ptp(grid.nodes, axis=0)
                 bounds = box * growth.max()
             return flat_view.rasterise(skin, self._framed(box, bounds), line)
-        if self._camera is None:
-            self._camera = find_pose(grid).camera(self._style.view)
+        self._pose = self._pose or find_pose(grid)
+        camera = self._pose.camera(self._style.view)
         if bounds is not None:
-            bounds = box_of(np.array(list(product(*bounds.T))) @ self._camera[:2].T)
-        frame = self._framed(box_of(grid.nodes @ self._camera[:2].T), bounds)
-        return surface_view.rasterise(grid, self._camera, frame, line, self._renderer)
+            bounds = box_of(np.array(list(product(*bounds.T))) @ camera[:2].T)
+        frame = self._framed(box_of(grid.nodes @ camera[:2].T), bounds)
+        return surface_view.rasterise(
+            grid, camera, frame, line, self._renderer, is_tube=self._pose.is_tube
+        )
 
     def _framed(self, box: np.ndarray, bounds: np.ndarray | None) -> Frame:
         if self._frame is None:

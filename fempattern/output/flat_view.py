@@ -48,7 +48,7 @@ class Skin:
 
 def rasterise(skin: Skin, frame: Frame, line: float) -> Raster:
     # Cells of a few pixels can hold detail that one sample a pixel would turn into moiré.
-    samples = 2 if 16 * len(skin.grid.cells) > frame.size[0] * frame.size[1] > 0 else 1
+    samples = 2 if 16 * len(skin.grid.cells) > frame.size[0] * frame.size[1] else 1
     frame = frame.finer(samples)
     corners, places, owners = _facets(frame.pixels(skin.grid.nodes), skin.grid.cells)
     shown = np.full(frame.size[::-1], -1, np.int32)

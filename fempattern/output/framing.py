@@ -9,7 +9,7 @@ _MARGIN = 0.025
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A picture of `size` pixels with the point `centre` in its middle, at `scale` pixels a unit."""
+    """A picture of `size` pixels with `centre` in its middle, at `scale` pixels a unit."""
 
     size: tuple[int, int]
     centre: np.ndarray

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 # The direction of each lamp as (right, up, towards the viewer), and its strength.
-LAMPS = (((-0.45, 0.65, 0.62), 0.44), ((0.7, -0.1, 0.7), 0.1), ((0.0, 0.0, 1.0), 0.2))
-AMBIENT = 0.36
+LAMPS = (((-0.45, 0.65, 0.62), 0.40), ((0.7, -0.1, 0.7), 0.1), ((0.0, 0.0, 1.0), 0.2))
+AMBIENT = 0.44
 
 
 def render(
@@ -57,8 +57,11 @@ def serve() -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     plotter = None
-    while sys.stdin.buffer.peek(1):
-        points, triangles, size = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            points, triangles, size = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
         # A driver that hangs counts as one that crashed.
         faulthandler.dump_traceback_later(60 + len(triangles) / 2e4, exit=True)
         plotter = plotter or _plotter(size)

@@ -24,7 +24,7 @@ PICTURE_SUFFIXES = (*_PIXEL_OPTIONS, ".svg", ".pdf")
 def draw(
     grid: Grid, values: np.ndarray, style: Style, *, bounds: np.ndarray | None = None
 ) -> Image.Image:
-    """The coat on a white ground. `bounds`, (2, axes), is the box to show in place of the grid's."""
+    """The coat on a white ground. `bounds`, (2, axes), fixes the box that it shows."""
     with closing(Easel(style, bounds)) as easel:
         return easel.draw(grid, values)
 

@@ -21,7 +21,7 @@ def contact_sheet(
     columns: int | None = None,
     title: str = "",
 ) -> Image.Image:
-    """The images in rows, at one scale. None marks a failed run; `columns=len(images)` is a strip."""
+    """The images in rows, at one scale. None marks a failed run, and one row is a strip."""
     images, captions = list(images), list(captions)
     if not images or len(images) != len(captions):
         raise InputError(

@@ -9,6 +9,7 @@ from PIL import Image, ImageFilter
 
 from fempattern.fem.grid import Grid
 from fempattern.fem.subdivision import pieces, subdivide
+from fempattern.geometry.triangles import normals
 from fempattern.output.framing import Frame
 from fempattern.output.raster import Raster, affine_maps
 from fempattern.output.renderers import Renderer
@@ -17,7 +18,7 @@ _ENOUGH_FACETS = 20_000
 
 
 def rasterise(
-    grid: Grid, camera: np.ndarray, frame: Frame, line: float, renderer: Renderer
+    grid: Grid, camera: np.ndarray, frame: Frame, line: float, renderer: Renderer, *, is_tube: bool
 ) -> Raster:
     samples = 2 if max(frame.size) <= 4000 else 1
     frame, level = frame.finer(samples), 0
@@ -30,6 +31,10 @@ def rasterise(
     shown, light = renderer.render(upright, triangles, frame.size)
 
     corners = pixels[triangles]
+    if is_tube:
+        # Through an open end one sees the inside: the face of which less is in view.
+        clockwise = (normals(corners)[:, 0] > 0)[shown]
+        light[clockwise == (clockwise[shown >= 0].mean() < 0.5)] //= 2
     places = np.tile(pieces(level)[..., 1:], (len(grid.cells), 1, 1))
     nodes = np.repeat(grid.cells.astype(np.uint32, order="C"), 4**level, axis=0)
     ink = _silhouette(shown, depths[triangles], line * samples)

@@ -54,7 +54,7 @@ def _trace(axes: Any, skin: Skin, values: np.ndarray, style: Style) -> None:
     low, high = style.limits_for(values)
     fields = np.stack([style.excess(values), (values - low) / (high - low)])
     points, triangles, (excess, shares) = subdivide(grid, fields, level)
-    mesh, line = Triangulation(*points.T, triangles), line_width(style) * 72 / _DPI
+    mesh, line = Triangulation(points[:, 0], points[:, 1], triangles), line_width(style) * 72 / _DPI
     light, dark = PALETTES[style.palette]
     # The dark patches lie on a whole light ground, so no hairline shows between the two.
     layers = [

@@ -26,7 +26,7 @@ def classify(patches: Patches) -> tuple[str, int]:
     """The kind of pattern, and the number of rings."""
     count, between = len(patches.areas), patches.between
     filled, at_border = patches.areas.copy(), patches.at_border.copy()
-    within, encloses = np.zeros(count, int), np.zeros(count, bool)
+    within, enclosed = np.zeros(count, int), np.zeros(count, int)
     # Votes for each of the kinds, held by the patch that took in the curves that cast them.
     votes = np.zeros((count, 3))
     remains = np.ones(len(between), bool)
@@ -50,7 +50,7 @@ def classify(patches: Patches) -> tuple[str, int]:
         np.add.at(votes, (ground, choice), weights)
         np.add.at(filled, ground, filled[island])
         np.add.at(within, ground, 1)
-        encloses[ground[~cut & (patches.straightness[curves] < 0.7)]] = True
+        np.add.at(enclosed, ground, ~cut & (patches.straightness[curves] < 0.7))
         at_border[ground[cut]] = True
         remains[curves] = False
 
@@ -58,4 +58,5 @@ def classify(patches: Patches) -> tuple[str, int]:
     tally[2] += patches.lengths[remains].sum()
     kind = _KINDS[tally.argmax()] if tally.max() >= _MAJORITY * tally.sum() else "mixed"
     is_ground = (within > _MOST_WITHIN) | (patches.areas > patches.areas.sum() / 2)
-    return kind, int((encloses & patches.is_dark & ~is_ground).sum())
+    has_outside = np.bincount(between.ravel(), minlength=count) > enclosed
+    return kind, int((patches.is_dark & (enclosed > 0) & has_outside & ~is_ground).sum())

@@ -65,11 +65,8 @@ def find_patches(field: Sampled) -> Patches:
     between = np.empty((curves, 2), np.int64)
     between[curve] = patch[np.where(dark[cut[:, :1]], cut[:, [1, 0]], cut[:, :2])]
 
-    # Around an inner site every neighbour turns up twice, and cancels.
-    unpaired = np.zeros(len(dark), sites.dtype)
-    np.bitwise_xor.at(unpaired, sites.ravel(), (following ^ sites[:, [2, 0, 1]]).ravel())
     at_border = np.zeros(count, bool)
-    at_border[patch[unpaired != 0]] = True
+    at_border[patch[field.at_border]] = True
     straightness = norm(resultants) / lengths.clip(1e-100)
     return Patches(areas, is_dark, at_border, between, lengths, straightness)
 

@@ -57,6 +57,15 @@ class Sampled:
         """The area that belongs to each site."""
         return sum(np.bincount(column, self.areas / 3, len(self.values)) for column in self.sites.T)  # type: ignore[return-value]
 
+    @cached_property
+    def at_border(self) -> np.ndarray:
+        """Which sites lie on the edge of the domain."""
+        # Around an inner site every neighbour turns up twice, and cancels.
+        unpaired = np.zeros(len(self.values), self.sites.dtype)
+        neighbours = self.sites[:, [1, 2, 0]] ^ self.sites[:, [2, 0, 1]]
+        np.bitwise_xor.at(unpaired, self.sites.ravel(), neighbours.ravel())
+        return unpaired != 0
+
 
 def gradients(corners: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The gradient of (triangles, 3) values within each triangle."""

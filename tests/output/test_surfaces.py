@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from fempattern.fem.grid import Grid
+from fempattern.output import gl_child, renderers
+from fempattern.output.animation import render_frames
+from fempattern.output.camera import find_pose
+from fempattern.output.picture import draw
+from fempattern.output.style import Style
+
+
+@pytest.fixture
+def crashing_driver(monkeypatch, tmp_path):
+    """The child ends abruptly, as it does without a GL driver."""
+    script = tmp_path / "crash.py"
+    script.write_text("import os; os._exit(139)")
+    monkeypatch.setattr(gl_child, "__file__", str(script))
+
+
+def assert_cap(image, radius):
+    """A unit ball 190 pixels across, shaded, with a sharp dark cap facing the viewer."""
+    grey = np.asarray(image)[..., 0]
+    rows, columns = np.indices(grey.shape) + 0.5
+    radii = np.hypot(rows - image.height / 2, columns - image.width / 2)
+    assert grey[radii < radius - 1].max() < 30
+    coat = grey[(radii > radius + 1) & (radii < 91)]
+    assert 100 < coat.min() < coat.max() - 50
+    assert grey[radii > 99].min() == 255
+
+
+def test_pyvista_draws_all_frames_in_one_child(ball, monkeypatch):
+    children, start = [], renderers.subprocess.Popen
+
+    def counted(*arguments, **options):
+        children.append(start(*arguments, **options))
+        return children[-1]
+
+    monkeypatch.setattr(renderers.subprocess, "Popen", counted)
+    monkeypatch.setattr(renderers, "_render_without_gl", lambda *_: pytest.skip("no GL driver"))
+    height = ball.nodes[:, 2]
+    frames = [(ball, height), (ball, height + 0.2), (Grid(2 * ball.nodes, ball.cells), height)]
+    images = list(render_frames(frames, Style(threshold=0.8, palette="bw", view="top", width=200)))
+    for image, radius in zip(images, (0.6, 0.8, 0.6), strict=True):
+        assert_cap(image, 95 * radius)
+    assert len(children) == 1 and children[0].returncode is not None
+
+
+def test_without_gl_matplotlib_draws_the_same(ball, crashing_driver, capfd):
+    style = Style(threshold=0.8, palette="bw", view="top", width=200)
+    assert_cap(draw(ball, ball.nodes[:, 2], style), 95 * 0.6)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_tail_lies_across_the_picture_base_first(tail, crashing_driver):
+    image = draw(tail, 2 - tail.nodes[:, 2], Style(threshold=0, palette="bw", width=200))
+    assert image.width == 200 and image.height < 70
+    middle = np.asarray(image)[image.height // 2, :, 0]
+    assert middle[50] < 30 and middle[150] > 150
+
+
+@pytest.fixture(scope="module")
+def beast(ball):
+    """A trunk, a head and four legs, with z up and the head towards x."""
+    parts = [((0.6, 0.25, 0.25), (0, 0, 0.7)), ((0.2, 0.2, 0.2), (0.7, 0, 1))]
+    parts += [((0.07, 0.07, 0.3), (x, y, 0.3)) for x in (-0.4, 0.4) for y in (-0.15, 0.15)]
+    nodes = np.concatenate([ball.nodes * radii + centre for radii, centre in parts])
+    return Grid(nodes, np.concatenate([ball.cells + k * len(ball.nodes) for k in range(6)]))
+
+
+@pytest.mark.parametrize(
+    ("forward", "up"),
+    [
+        ([1, 0, 0], [0, 0, 1]),
+        ([0, -1, 0], [0, 0, 1]),
+        ([0, 0, 1], [0, 1, 0]),
+        ([-1, 0, 0], [0, 1, 0]),
+    ],
+)
+def test_an_animal_stands_on_its_feet_with_y_or_z_up(beast, forward, up):
+    pose = find_pose(Grid(beast.nodes @ [forward, np.cross(up, forward), up], beast.cells))
+    assert (pose.forward.tolist(), pose.up.tolist()) == (forward, up)
+    right, above, towards = pose.camera("auto")
+    assert above @ up > 0.9 and right @ forward > 0.8 and towards @ forward > 0.2
