@@ -18,9 +18,10 @@ def place(point: np.ndarray) -> str:
 
 
 def positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not value > 0:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and value > 0):
         raise InputError(f"{name} must be a positive number, not {value!r}.")
-    if not _SMALLEST <= float(min(value, np.inf)) <= _LARGEST:
+    if not _SMALLEST <= value <= _LARGEST:
         raise InputError(f"{name} = {value} is out of range. Keep it between 1e-30 and 1e30.")
     return float(value)
 

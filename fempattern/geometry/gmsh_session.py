@@ -1,6 +1,7 @@
 """A private Gmsh model that leaves the process as it was."""
 
 import ctypes
+import importlib
 import locale
 import os
 import signal
@@ -58,7 +59,7 @@ _LOCK = threading.RLock()
 def gmsh_model() -> Iterator[Any]:
     """The `gmsh` module, with a fresh and quiet model as its current one."""
     with _LOCK, ExitStack() as undo:
-        gmsh = _load()
+        gmsh = load("gmsh")
         if gmsh.isInitialized():
             undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
             for name in _OPTIONS:
@@ -80,11 +81,11 @@ def gmsh_model() -> Iterator[Any]:
             raise RunError(f"Gmsh failed: {error}. Try another mesh size.") from error
 
 
-def _load() -> Any:
+def load(name: str) -> Any:
+    """The module `gmsh` or `pygmsh`, or an error with the line that installs them."""
     try:
-        import gmsh
-
-        gmsh.isInitialized()
+        importlib.import_module("gmsh").isInitialized()
+        return importlib.import_module(name)
     except (ImportError, OSError, AttributeError) as error:
         cure = "Install it with `pip install gmsh pygmsh`"
         if sys.platform == "linux":
@@ -96,7 +97,6 @@ def _load() -> Any:
             f"Gmsh, which meshes shapes and drawings, cannot be loaded ({error}). {cure}. "
             "Mesh files work without it."
         ) from None
-    return gmsh
 
 
 def _guard_process_state(gmsh: Any, undo: ExitStack) -> None:

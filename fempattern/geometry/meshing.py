@@ -11,7 +11,7 @@ import numpy as np
 from fempattern.errors import RunError
 from fempattern.geometry.deformation import PointMap
 from fempattern.geometry.edges import edge_keys, find_sides, number_edges
-from fempattern.geometry.gmsh_session import gmsh_model
+from fempattern.geometry.gmsh_session import gmsh_model, load
 from fempattern.geometry.mesh import Mesh
 from fempattern.geometry.shape import EQUILATERAL_AREA
 from fempattern.geometry.triangles import dot, least_jacobian, normals, side_middles
@@ -27,10 +27,8 @@ _LINE, _TRIANGLE = 1, 2
 def pygmsh_geometry(kernel: str = "geo") -> Iterator[tuple[Any, Any]]:
     """The `gmsh` module and a pygmsh geometry, whose own `with` would take over the process."""
     with gmsh_model() as gmsh:
-        import pygmsh
-
         gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-4)
-        yield gmsh, getattr(pygmsh, kernel).Geometry()
+        yield gmsh, getattr(load("pygmsh"), kernel).Geometry()
 
 
 def generate(gmsh: Any, size: float, curves: Mapping[str, Sequence[Any]], *, flat: bool) -> Mesh:

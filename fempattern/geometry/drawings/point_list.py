@@ -30,7 +30,7 @@ def read_point_list(name: str, text: str) -> shapely.Polygon:
         raise InputError(f"{name} holds no points. {_CURE}")
     titles, rows = rows[:start], [row for row in rows[start:] if not _is_comment(row[1])]
     # A first point with a slip in it must not pass for a title.
-    if titles and len(titles[-1][1]) > 1 and _number(titles[-1][1][0]) is not None:
+    while titles and _is_broken_point(titles[-1][1], len(rows[0][1])):
         rows.insert(0, titles.pop())
     _check_widths(name, rows)
     columns = _named_columns(titles, len(rows[0][1])) or _unnamed_columns(name, rows)
@@ -45,7 +45,8 @@ def _cells(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
-    cells = [cell.strip("()[]'= \t") for cell in cells]
+    # Brackets around a pair are decoration, but around one number they may mean a minus.
+    cells = [c if re.fullmatch(r"\(.*\)", c) else c.strip("()[]'= \t") for c in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -67,11 +68,16 @@ def _number(cell: str) -> float | None:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return not cells or cells[0].startswith(("#", "%", "//"))
+    return not cells or cells[0].startswith(("#", "%", "//", "```"))
 
 
 def _holds_point(cells: list[str]) -> bool:
     return not _is_comment(cells) and sum(_number(cell) is not None for cell in cells) >= 2
+
+
+def _is_broken_point(cells: list[str], width: int) -> bool:
+    has_number = any(_number(cell) is not None for cell in cells)
+    return has_number and not _is_comment(cells) and len(cells) in (width, width - 1)
 
 
 def _check_widths(name: str, rows: list[Row]) -> None:

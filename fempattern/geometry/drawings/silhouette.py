@@ -2,6 +2,7 @@
 
 import io
 import math
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -32,7 +33,8 @@ def read_silhouette(name: str, content: bytes) -> shapely.MultiPolygon:
         z=np.pad(cover[::-1], 1),
         fill_type="OuterOffset",
     )
-    outlines, offsets = tracer.filled(0.5 + 1e-4, 2)
+    traced: Any = tracer.filled(0.5 + 1e-4, 2)
+    outlines, offsets = traced
     if sum(map(len, offsets)) > 2 * _MOST_PIECES:
         raise _not_a_silhouette(name)
     loops = (np.split(np.asarray(o), at[1:-1]) for o, at in zip(outlines, offsets, strict=True))

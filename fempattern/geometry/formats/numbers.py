@@ -80,7 +80,7 @@ class BinaryNumbers(TextNumbers):
         return self.take(count, "", kind)
 
     def _dtype(self, kind: str) -> np.dtype:
-        return np.dtype(kind.replace("size", self._size)).newbyteorder(self._byte_order)
+        return np.dtype(self._byte_order + kind.replace("size", self._size))
 
 
 def text_rows(template: str, *columns: np.ndarray) -> str:

@@ -35,7 +35,7 @@ def read(content: bytes) -> RawMesh:
     if is_text and body.count(b"\n") - 1 > sum(element.count for element in data):
         raise MalformedError("it holds more vertices or faces than it announces")
     vertices = data["vertex"].data if "vertex" in data else np.empty(0, "f8,f8")
-    axes = [axis for axis in "xyz" if axis in vertices.dtype.names]
+    axes = [axis for axis in "xyz" if axis in (vertices.dtype.names or ())]
     raw = RawMesh(np.transpose([vertices[axis] for axis in axes]), keeps_slits=False)
     if faces := _corner_lists(data, "face"):
         raw.add_polygons([len(face) for face in faces], np.concatenate(faces))

@@ -23,7 +23,8 @@ __all__ = ["remeshable"]
 
 _AREA_TOLERANCE = 0.01
 # The share of the area that `detail` expects to lose where flat triangles cut across bends.
-_PLANNED_LOSS = 0.006
+_PLANNED_LOSS, _TRIED_LOSS = 0.006, 0.0075
+_MOST_TRIAL_TRIANGLES = 50_000
 
 
 def remeshable(mesh: Mesh) -> Shape:
@@ -48,13 +49,23 @@ def _detail(mesh: Mesh) -> float:
     largest = min(side / 12, max(half_thickness, side / 50))
     if mesh.is_flat:
         return largest
+    safe = _size_for_bends(mesh, largest)
+    bold = min(2 * safe, largest)
+    if bold < 1.2 * safe or len(mesh.triangles) > _MOST_TRIAL_TRIANGLES:
+        return safe
+    # The estimate is too fearful of coarse facets. The loss falls at least as fast as the size.
+    loss = abs(_area_change(mesh, _build(mesh, bold, bold, ())))
+    return max(safe, bold * _TRIED_LOSS / max(loss, _TRIED_LOSS))
+
+
+def _size_for_bends(mesh: Mesh, largest: float) -> float:
     edges, pairs, bends = hinges(mesh.points, mesh.triangles)
     lengths = norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]])
     widths = areas(mesh.points[mesh.triangles])[pairs].sum(axis=1) / lengths
     weights = lengths * np.where(bends < SHARP, bends, 0) ** 2
-    for size in np.geomspace(largest, side / 100, 30):
+    for size in np.geomspace(largest, math.sqrt(mesh.area) / 130, 30):
         # Small triangles cut across one bend, and large ones across many.
-        if weights @ (size * np.maximum(size / widths, 0.7)) / 12 < _PLANNED_LOSS * mesh.area:
+        if weights @ (size * np.maximum(size / widths, 0.55)) / 10 < _PLANNED_LOSS * mesh.area:
             break
     return float(size)
 
@@ -76,14 +87,19 @@ def _build(original: Mesh, detail: float, size: float, axes: Axes) -> Mesh:
             "and keep their shapes. Clean it in a modelling program."
         )
     notes = [*original.repairs, note]
-    straight = float(areas(mesh.points[mesh.triangles]).sum())
-    change = max(straight / original.area - 1, mesh.area / original.area - 1, key=abs)
+    change = _area_change(original, mesh)
     if abs(change) > _AREA_TOLERANCE:
         notes.append(
             f"Warning: remeshing changed the area by {change:+.1%}, since the shape has details "
             "that the triangles cannot follow. Use a smaller domain.mesh_size to keep them."
         )
     return replace(mesh, repairs=tuple(notes))
+
+
+def _area_change(original: Mesh, mesh: Mesh) -> float:
+    """The larger of the changes that straight and that curved triangles bring."""
+    straight = float(areas(mesh.points[mesh.triangles]).sum())
+    return max(straight / original.area - 1, mesh.area / original.area - 1, key=abs)
 
 
 def _subdivided(mesh: Mesh, size: float) -> Mesh:

@@ -22,14 +22,17 @@ _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_PASSES = 5, 30, 30
 def remeshed(mesh: Mesh, size: float, splits: int) -> Mesh:
     """Remesh at `size * 2**splits`, then split every triangle in four so many times."""
     draft = _Draft(mesh, size * 2**splits)
+    most_vertices = 100_000 + 2 * len(mesh.points) + 30 * mesh.area / draft.size**2
     calm_rounds = 0
     for _ in range(_MOST_ROUNDS):
         draft.choose_sizes()
         added = draft.split_long()
         removed = draft.collapse_short()
+        if len(draft.points) > most_vertices:
+            raise RunError("Splitting the slivers makes too many vertices.")
         draft.flip(evens_valence=True)
         draft.relax()
-        calm_rounds += added + removed < 0.15 * len(draft.points)
+        calm_rounds += added + removed < 0.15 * len(draft.points) and not draft.has_oversize()
         if calm_rounds >= _FEWEST_ROUNDS:
             break
     for _ in range(3):
@@ -49,7 +52,7 @@ class _Draft:
 
     def __init__(self, mesh: Mesh, size: float) -> None:
         kept = features.kept_edges(mesh, size)
-        self.size, self.dimensions = size, mesh.points.shape[1]
+        self.size, self.oversize, self.dimensions = size, 2.5 * size, mesh.points.shape[1]
         self.curves, self.surface = Curves(mesh, kept, size), Surface(mesh, size / 20)
         self.points, self.triangles = in_space(mesh.points), mesh.triangles.copy()
         if mesh.is_flat:
@@ -60,6 +63,9 @@ class _Draft:
         self.local_sizes = np.full(len(self.points), size)
         self.lines = self.curves.edges.copy()
         self.spans = np.column_stack([self.curves.stations[:-1], self.curves.stations[1:]])
+
+    def has_oversize(self) -> bool:
+        return bool(side_lengths(self.points[self.triangles]).max() > self.oversize)
 
     def choose_sizes(self) -> None:
         """Choose each vertex's size: smaller at tight bends and near close marks."""
@@ -116,7 +122,9 @@ class _Draft:
             target = np.arange(len(self.points))
             longest = np.where(self._is_fixed(), np.inf, _LONG * self.local_sizes)
             around = fans(self.triangles, len(self.points))
-            kernels.collapse(self.points, self.triangles, *around, self._moves(), longest, target)
+            kernels.collapse(
+                self.points, self.triangles, *around, self._moves(), longest, self.oversize, target
+            )
             vertices, lines = len(self.points), len(self.lines)
             self._merge(target)
             if len(self.points) >= 0.98 * vertices and len(self.lines) >= 0.98 * lines:
@@ -135,7 +143,7 @@ class _Draft:
             hinges = hinges[~np.isin(keys, edge_keys(self.lines))]
             around = fans(self.triangles, count)
             flips = kernels.flip(
-                self.points, self.triangles, *around, hinges, excess, evens_valence
+                self.points, self.triangles, *around, hinges, excess, self.oversize, evens_valence
             )
             if flips <= 0.01 * count:
                 break
@@ -150,6 +158,7 @@ class _Draft:
         shifts -= facing * dot(shifts, facing)[:, None]
         is_fixed = self._is_fixed()
         shifts[is_fixed] = 0
+        shifts[self.triangles[side_lengths(corners).max(axis=1) > self.oversize]] = 0
         moved, homes = self.surface.project(self.points + shifts, self.homes)
         moved[is_fixed] = self.points[is_fixed]
         moved[self.lines[:, 0]] = in_space(self.curves.at(self.spans[:, 0]))
@@ -236,7 +245,7 @@ class _Draft:
 
     def _marks_inside(self) -> tuple[np.ndarray, np.ndarray]:
         """For each line, the range of marks that lie strictly between its ends."""
-        marks, (starts, ends) = self.curves.marks, self.spans.T
+        marks, starts, ends = self.curves.marks, self.spans[:, 0], self.spans[:, 1]
         return np.searchsorted(marks, starts, "right"), np.searchsorted(marks, ends, "left")
 
     def _is_fixed(self) -> np.ndarray:

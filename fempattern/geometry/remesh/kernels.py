@@ -13,6 +13,10 @@ import numpy as np
 Vector = tuple[float, float, float]
 Array = np.ndarray
 
+# Triangles longer than `oversize` change only where the surface is this flat, as a cosine.
+# Otherwise a thin tube of long slivers would be flattened before it had been split.
+_FLAT = 0.998
+
 
 def _compiled(function: Callable[..., Any]) -> Any:
     try:
@@ -54,6 +58,7 @@ def collapse(
     fans: Array,
     moves: Array,
     longest: Array,
+    oversize: float,
     target: Array,
 ) -> None:
     """Merge u into v, for each row of `moves` that harms nothing, by setting `target[u] = v`."""
@@ -63,7 +68,7 @@ def collapse(
         u, v = moves[k, 0], moves[k, 1]
         if is_touched[u] or is_touched[v]:
             continue
-        worst_old, worst_new, reach_old, reach_new, shared, is_sound = 1.0, 1.0, 0.0, 0.0, 0, True
+        worst_old, worst_new, reach_old, reach_new, shared, level = 1.0, 1.0, 0.0, 0.0, 0, 1.0
         facing = 0.0, 0.0, 0.0
         for i in range(starts[u], starts[u + 1]):
             t = fans[i]
@@ -82,7 +87,7 @@ def collapse(
             worst_new = min(worst_new, quality)
             spoke = _step(points, v, b)
             reach_new = max(reach_new, _dot(spoke, spoke))
-            is_sound = is_sound and _dot(old, new) > 0.5
+            level = min(level, _dot(old, new))
         # Any further neighbour in common would pinch the surface.
         common = 0
         for i in range(starts[v], starts[v + 1]):
@@ -96,7 +101,7 @@ def collapse(
         is_crumpled = _dot(facing, facing) < (0.6 * (starts[u + 1] - starts[u])) ** 2
         is_crumpled = is_crumpled and reach_old < (0.4 * longest[u]) ** 2 < np.inf
         if (
-            (is_sound or is_crumpled)
+            (level > (_FLAT if reach_old > oversize**2 else 0.5) or is_crumpled)
             and common == shared
             and remaining > shared - (shared == 1)
             and worst_new > min(0.3 * worst_old, 0.1)
@@ -117,6 +122,7 @@ def flip(
     fans: Array,
     hinges: Array,
     excess: Array,
+    oversize: float,
     evens_valence: bool,
 ) -> int:
     """Flip those edges, given as pairs of sides, for which that is better; count them.
@@ -138,10 +144,11 @@ def flip(
         (n3, q3), (n4, q4) = _measure(points, a, d, c), _measure(points, b, c, d)
         old, new = min(q1, q2), min(q3, q4)
         gain = excess[a] + excess[b] - excess[c] - excess[d] - 2
-        if evens_valence and old > 0.3:
-            is_better = gain > 0.01 and new > 0.3
-        else:
-            is_better = new > 1.01 * old
+        by_valence = evens_valence and old > 0.3
+        is_better = (gain > 0.01 and new > 0.3) if by_valence else new > 1.01 * old
+        hinge = _step(points, a, b)
+        if _dot(hinge, hinge) > oversize**2 and min(_dot(n1, n2), _dot(n3, n4)) < _FLAT:
+            continue
         # The normal of a sliver says little about the surface.
         sure = n1 if q1 > q2 else n2
         is_level = _dot(n3, n4) > min(0.8, max(_dot(n1, n2), 0.0))

@@ -1,0 +1,138 @@
+import io
+import math
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw
+
+from fempattern.errors import InputError
+from fempattern.geometry.quality import describe
+
+BOX = '<rect width="10" height="10"/>'
+NESTED = "M0 0H40V40H0Z M10 10H30V30H10Z"
+
+
+def svg(body):
+    return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 100 100">{body}</svg>'
+
+
+def points_upward(mesh):
+    """Whether a triangle's tip is at the top."""
+    x, y = mesh.points.T
+    return np.ptp(x[y > y.mean()]) < 0.8 * np.ptp(x[y < y.mean()])
+
+
+@pytest.mark.parametrize(
+    ("body", "area", "loops"),
+    [
+        ('<circle cx="50" cy="50" r="20"/>', 400 * math.pi, 1),
+        ('<path d="M10 50a30 20 0 0 1 60 0z"/>', 300 * math.pi, 1),
+        ('<path d="M0 0Q30 60 60 0z"/>', 1200, 1),
+        ('<path d="M0 0C0 40 50 40 50 0"/>', 1200, 1),
+        ('<rect width="40" height="20" rx="5"/>', 700 + 25 * math.pi, 1),
+        (
+            f'<g transform="translate(40) rotate(30)"><g transform="scale(2 3)">{BOX}</g></g>',
+            600,
+            1,
+        ),
+        (f'<path d="{NESTED}"/>', 1600, 1),
+        (f'<path style="fill-rule:evenodd" d="{NESTED}"/>', 1200, 2),
+        ('<path d="M0 0H40V40H0Z M10 10V30H30V10Z"/>', 1200, 2),
+        ('<polygon points="0,0 20,20 20,0 0,20"/>', 200, 2),
+        (BOX + '<rect x="5" y="5" width="10" height="10"/>', 175, 1),
+        (f'<defs><g id="a">{BOX}</g></defs><use href="#a" x="20"/><use href="#a" y="30"/>', 200, 2),
+        (BOX + '<style>.a{display:none}</style><circle class="a" r="50"/>', 100, 1),
+        (f'<clipPath id="c">{BOX}</clipPath><circle r="8" clip-path="url(#c)"/>', 16 * math.pi, 1),
+        ('<rect width="100%" height="100%" fill="white"/>' + BOX, 100, 1),
+    ],
+)
+def test_svg_areas(meshed, body, area, loops):
+    figures = describe(meshed("skin.svg", svg(body)))
+    assert (figures["area"], figures["boundary_loops"]) == (pytest.approx(area, rel=0.01), loops)
+
+
+def test_an_svg_is_the_right_way_up(meshed):
+    assert points_upward(meshed("SKIN.SVG", svg('<path d="M50 0L100 90H0z"/>').encode("utf-16")))
+
+
+def picture(mode, ground, figure, kind="PNG", turn=0, **options):
+    """A triangle of area 12,800, tip up, and a speck."""
+    image = Image.new(mode, (200, 200), ground)
+    pen = ImageDraw.Draw(image)
+    pen.polygon([(100, 20), (179, 179), (20, 179)], fill=figure)
+    pen.rectangle([5, 5, 6, 6], fill=figure)
+    stream = io.BytesIO()
+    image.rotate(turn).save(stream, kind, **options)
+    return stream.getvalue()
+
+
+def sideways():
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    return picture("L", 255, 0, "JPEG", turn=90, exif=exif)
+
+
+PICTURES = {
+    "dark on light": lambda: picture("RGB", "white", "black"),
+    "light on dark": lambda: picture("L", 20, 220),
+    "white on clear": lambda: picture("RGBA", (255, 255, 255, 0), "white"),
+    "grey on clear": lambda: picture("LA", (0, 0), (90, 255)),
+    "palette on clear": lambda: picture("P", 0, 1, transparency=0),
+    "one bit": lambda: picture("1", 1, 0),
+    "sixteen bits": lambda: picture("I;16", 60000, 3000),
+    "red on green": lambda: picture("RGB", (0, 130, 0), (255, 0, 0)),
+    "rough JPEG": lambda: picture("RGB", "ivory", "brown", "JPEG", quality=30),
+    "CMYK JPEG": lambda: picture("CMYK", (0, 0, 0, 0), (0, 0, 0, 255), "JPEG"),
+    "JPEG taken sideways": sideways,
+}
+
+
+@pytest.mark.parametrize("kind", PICTURES)
+def test_silhouettes(meshed, kind):
+    mesh = meshed("skin.png", PICTURES[kind]())
+    assert mesh.area == pytest.approx(12_800, rel=0.01)
+    assert describe(mesh)["boundary_loops"] == 1
+    assert points_upward(mesh)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,0\n2.5,0\n1,4\n",
+        "X,Y\r\n0,0\r\n2.5,0\r\n1,4\r\n0,0\r\n",
+        "Umriß;\nx;y\n0;0\n2,5;0\n1;4\n;\n",
+        "# tab stops\n0\t0\n1\t4\n2.5\t0",
+        "(0, 0),\n(2.5, 0),\n(1, 4)\n",
+        "0 0\n2,5 0\n1,0 4\n",
+        'n,Y (mm),X (mm)\n1,0,0\n2,0,"2,5"\n3,4,1\n',
+    ],
+)
+def test_point_lists(read, text, encoding):
+    shape = read("OUTLINE.CSV", text.encode(encoding))
+    assert (shape.area, shape.extent) == (5, 4)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.svg", svg('<path d="M0 0H9V9z" fill="none" stroke="red"/>'), "no filled shape"),
+        ("a.svg", svg("<text>cat</text>"), "no filled shape"),
+        ("a.svg", svg(BOX)[:-9], "not a whole SVG"),
+        ("a.svg", svg('<g id="a"><use href="#a"/></g>'), "refers to itself"),
+        ("a.svg", '<!DOCTYPE svg [<!ENTITY a SYSTEM "b.txt">]>' + svg("&a;"), "entities"),
+        ("a.png", picture("L", 255, 255), "all one colour"),
+        ("a.png", picture("L", 255, 0)[:150], "not a whole PNG"),
+        ("a.jpg", "just words", "not a whole PNG or JPEG"),
+        ("a.csv", "0,0\n1,1\n1,0\n0,1\n", "crosses itself"),
+        ("a.csv", "0,0\n1,nan\n1,0\n", "finite number"),
+        ("a.csv", "x,y\n", "no points"),
+        ("a.csv", "x,y\nn/a,0\n1,0\n1,1\n0,1\n", "'n/a'"),
+        ("a.csv", "x,y\n0,\n1,0\n1,1\n0,1\n", "has 1"),
+        ("a.csv", "0,0\n1,0\n1,1\n(2),1\n", "finite number"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_bad_drawings_are_refused_with_their_name_and_the_cause(read, name, content, cause):
+    with pytest.raises(InputError, match=f"{name}.*{cause}"):
+        read(name, content)
