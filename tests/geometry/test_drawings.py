@@ -104,6 +104,7 @@ def test_silhouettes(meshed, kind):
         "Umriß;\nx;y\n0;0\n2,5;0\n1;4\n;\n",
         "# tab stops\n0\t0\n1\t4\n2.5\t0",
         "(0, 0),\n(2.5, 0),\n(1, 4)\n",
+        "3\n0 0\n2.5 0\n1 4\n",
         "0 0\n2,5 0\n1,0 4\n",
         'n,Y (mm),X (mm)\n1,0,0\n2,0,"2,5"\n3,4,1\n',
     ],

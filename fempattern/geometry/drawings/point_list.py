@@ -30,7 +30,7 @@ def read_point_list(name: str, text: str) -> shapely.Polygon:
         raise InputError(f"{name} holds no points. {_CURE}")
     titles, rows = rows[:start], [row for row in rows[start:] if not _is_comment(row[1])]
     # A first point with a slip in it must not pass for a title.
-    while titles and _is_broken_point(titles[-1][1], len(rows[0][1])):
+    while titles and _is_broken_point(titles[-1][1], rows):
         rows.insert(0, titles.pop())
     _check_widths(name, rows)
     columns = _named_columns(titles, len(rows[0][1])) or _unnamed_columns(name, rows)
@@ -75,7 +75,10 @@ def _holds_point(cells: list[str]) -> bool:
     return not _is_comment(cells) and sum(_number(cell) is not None for cell in cells) >= 2
 
 
-def _is_broken_point(cells: list[str], width: int) -> bool:
+def _is_broken_point(cells: list[str], rows: list[Row]) -> bool:
+    width = len(rows[0][1])
+    if cells == [str(len(rows))]:  # Some programs start with the number of points.
+        return False
     has_number = any(_number(cell) is not None for cell in cells)
     return has_number and not _is_comment(cells) and len(cells) in (width, width - 1)
 
