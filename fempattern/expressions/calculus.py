@@ -90,6 +90,10 @@ def _terms(root: Expr) -> list[Expr]:
     return terms[root]
 
 
+def _is_at_least_one(node: Expr) -> bool:
+    return node.op == "number" and node.value >= 1
+
+
 def _without_factor(term: Expr, factor: Expr) -> Expr | None:
     """`term` divided by `factor`, if that is one of its factors."""
     rest: dict[Expr, Expr] = {factor: ONE}
@@ -99,9 +103,8 @@ def _without_factor(term: Expr, factor: Expr) -> Expr | None:
             rest[node] = node.args[0] * rest[node.args[1]]
         elif first and node.op in ("multiply", "divide", "negative"):
             rest[node] = Expr(node.op, first, *node.args[1:])
-        elif first and node.op == "power" and node.args[1].op == "number":
-            if (exponent := node.args[1].value) >= 1:
-                rest[node] = first * node.args[0] ** number(exponent - 1)
+        elif first and node.op == "power" and _is_at_least_one(node.args[1]):
+            rest[node] = first * node.args[0] ** number(node.args[1].value - 1)
     return rest.get(term)
 
 

@@ -25,7 +25,7 @@ def mass(weight: Coefficient | None = None) -> Form:
 
     def local(basis: Any, points: np.ndarray) -> np.ndarray:
         factor = 1.0 if weight is None else weight(points)
-        return BilinearForm(lambda u, v, _: factor * u.value * v.value).elemental(basis).data
+        return BilinearForm(lambda u, v, _: factor * u * v).elemental(basis).data
 
     return local
 
@@ -53,6 +53,7 @@ def stiffness(
     return local
 
 
+_INFLOW = LinearForm(lambda v, w: w.g * v)
 MASS, LAPLACE = mass(), stiffness()
 # These two depend on no parameter, so each space assembles them once. Treat them as read-only.
 _UNMOVED: WeakKeyDictionary[Space, dict[Form, np.ndarray]] = WeakKeyDictionary()
@@ -77,7 +78,7 @@ def _bases(
         chunk = cells[first : first + _CHUNK]
         unmoved = space.grid.nodes[chunk]
         basis = loose_basis(unmoved if nodes is None else nodes[chunk], edges=boundary is not None)
-        shape_values = np.array([function[0].value[0] for function in basis.basis])
+        shape_values = np.array([function[0][0] for function in basis.basis])
         yield basis, shape_values.T @ unmoved, space.unknown_of_node[chunk]
 
 
@@ -113,8 +114,8 @@ def boundary_load(
     """∫ g v along a boundary."""
     load = np.zeros(space.size)
     for basis, points, unknowns in _bases(space, nodes, boundary):
-        local = LinearForm(lambda v, _, g=inflow(points): g * v.value).elemental(basis).data
-        np.add.at(load, unknowns.T.ravel(), local)
+        values = inflow(points) + np.zeros(points.shape[:-1])
+        np.add.at(load, unknowns.T.ravel(), _INFLOW.elemental(basis, g=values).data)
     return load
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 # Settled: at its present pace the pattern would change by less than this in one time scale.
-_SETTLED = 3e-4
+_SETTLED = 1e-3
 _FADED = 1e-8
 _MARKS_PER_DOUBLING = 6
 
@@ -59,7 +59,7 @@ class Watch:
         if is_pattern and max(paces[-2:]) < _SETTLED * spreads[-1]:
             return "settled"
         # It keeps moving, gets nowhere, and neither calms down nor builds up a pattern.
-        circles = (paths[1:] > 4 * moves[1:]).all() and paces.min() > 30 * _SETTLED * spreads.max()
+        circles = (paths[1:] > 4 * moves[1:]).all() and paces.min() > 10 * _SETTLED * spreads.max()
         is_sustained = paces[2:].mean() > 0.85 * paces[:2].mean() and paces.min() > 1e3 * _FADED
         is_building = spreads[3:].max() > 1.3 * spreads[:3].max() + _FADED
         return "oscillating" if age > 200 and circles and is_sustained and not is_building else None

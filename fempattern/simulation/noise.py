@@ -18,7 +18,7 @@ def _scrambled(keys: np.ndarray) -> np.ndarray:
 
 def noise(points: np.ndarray, length: float, seed: int, stream: int) -> np.ndarray:
     """Values in [−1, 1]: uniform draws on a lattice of spacing `length`, joined smoothly."""
-    place = points @ _TILT[: points.shape[1]] / length + 0.371
+    place = points @ _TILT[: points.shape[1]] / length + 4.53  # no lattice point at the origin
     cells = np.floor(place)
     share = place - cells
     share = share**3 * (10 - 15 * share + 6 * share**2)

@@ -21,7 +21,7 @@ from fempattern.simulation.settings import Settings
 from fempattern.simulation.stages import Leg, legs_of
 
 # A run that waits for a steady state gives up after this many of its time scales.
-PATIENCE = 1500
+PATIENCE = 2000
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,8 +67,7 @@ class AdaptiveSteps:
 
     def __init__(self, stepper: Multistep, tolerance: float, first: float, largest: float) -> None:
         self.stepper, self.tolerance, self.largest = stepper, tolerance, largest
-        self.dt = self._wish = min(first, largest)
-        self._smallest = 1e-12 * self._wish
+        self.dt = self._wish = self._first = min(first, largest)
         self._ceiling = largest
         self._batch = 4
         self.rejected = 0
@@ -79,10 +78,13 @@ class AdaptiveSteps:
     def advance(self, stop: float, most: int | None = None) -> int:
         stepper = self.stepper
         saved, spread = stepper.save(), stepper.state.std(axis=1)
+        # A species that starts from nothing has no size yet; it gets that of a first step.
+        is_blank = np.ptp(stepper.state, axis=1) == 0
+        is_blank &= (stepper.state[:, 0] == 0) | (not stepper.gaps)
         while True:
             dt, times = self._plan(stop, most)
             taken = stepper.take(dt, times, stop)
-            errors = self._errors(spread)
+            errors = self._errors(spread, 10 + is_blank * self._first / dt)
             if errors.max() <= 1:
                 self._accept(dt, errors)
                 return taken
@@ -106,13 +108,13 @@ class AdaptiveSteps:
             times[-1] = stop
         return self.dt, times
 
-    def _errors(self, spread: np.ndarray) -> np.ndarray:
+    def _errors(self, spread: np.ndarray, reach: np.ndarray) -> np.ndarray:
         """Each step's error as a share of what is allowed."""
         state = self.stepper.state
         with np.errstate(all="ignore"):
             error, movement = np.sqrt(self.stepper.errors.T / state.shape[1])
-            # Uniform motion has no spread, so it is measured by the distance of a few steps.
-            size = spread + 10 * movement.max(axis=0) + 1e-8 * np.abs(state[:, :64]).max(axis=1)
+            # Uniform motion has no spread, so it is measured by the distance of `reach` steps.
+            size = spread + reach * movement.max(axis=0) + 1e-8 * np.abs(state[:, :64]).max(axis=1)
             size = np.maximum(size, 1e-6 * size.max()) + 1e-100
             return np.nan_to_num((error / size).max(axis=1) / self.tolerance, nan=np.inf)
 
@@ -134,7 +136,7 @@ class AdaptiveSteps:
         if errors[0] <= 1:
             # Errors that build up over a batch mark the limit of stability: return slowly.
             self._ceiling = 0.9 * dt
-        if self._wish < max(self._smallest, 1e-13 * abs(self.stepper.t)):
+        if self._wish < max(1e-12 * self._first, 1e-13 * abs(self.stepper.t)):
             raise BlowUpError(
                 f"The solution blew up at t = {self.stepper.t:.4g}, however small the step: the "
                 "equations themselves have no solution beyond it. Check the reactions for a "
