@@ -128,6 +128,7 @@ def test_point_lists(read, text, encoding):
         ("a.csv", "0,0\n1,1\n1,0\n0,1\n", "crosses itself"),
         ("a.csv", "0,0\n1,nan\n1,0\n", "finite number"),
         ("a.csv", "x,y\n", "no points"),
+        ("a.csv", "0,0\n1,0\n#DIV/0!,2\n1,1\n", "'#DIV/0!'"),
         ("a.csv", "x,y\nn/a,0\n1,0\n1,1\n0,1\n", "'n/a'"),
         ("a.csv", "x,y\n0,\n1,0\n1,1\n0,1\n", "has 1"),
         ("a.csv", "0,0\n1,0\n1,1\n(2),1\n", "finite number"),

@@ -49,7 +49,7 @@ Physical Surface("skin") = {3};
 @pytest.mark.parametrize("name", SQUARES)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_text_formats_are_told_by_content_in_any_encoding(read, name, encoding):
-    mesh = read("SKIN.DAT", SQUARES[name].replace("\n", "\r\n").encode(encoding))
+    mesh = read("SKIN.DAT", SQUARES[name].replace("\n", " \r\n").encode(encoding))
     assert (mesh.is_flat, len(mesh.points), mesh.area) == (True, 4, 1)
 
 

@@ -14,6 +14,7 @@ from fempattern.geometry.shapes.listed import ring
 # In order of precedence: beside any of the first three, a comma is a decimal comma.
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _TWO_NUMBERS = re.compile(r"[-+\d]+ +[-+\d]+")
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|NV)")
 _CURE = "Give one point on each line, as x,y."
 
 Row = tuple[int, list[str]]
@@ -68,6 +69,8 @@ def _number(cell: str) -> float | None:
 
 
 def _is_comment(cells: list[str]) -> bool:
+    if cells and _SPREADSHEET_ERROR.fullmatch(cells[0]):
+        return False
     return not cells or cells[0].startswith(("#", "%", "//", "```"))
 
 

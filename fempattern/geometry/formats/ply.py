@@ -24,6 +24,7 @@ def read(content: bytes) -> RawMesh:
             raise cut_short(f"{name.decode()} list")
     header = re.sub(rb"(?m)^(comment|obj_info).*\n", b"", header.lstrip())
     if is_text := b"binary" not in header:
+        header = re.sub(rb"\s*\n\s*", b"\n", header)
         body = b"\n" + re.sub(rb"\n\s*\n", b"\n", body.strip()) + b"\n"
     stream = io.BytesIO(header + end + body)
     try:

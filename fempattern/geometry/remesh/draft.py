@@ -211,9 +211,13 @@ class _Draft:
 
     def _moves(self) -> np.ndarray:
         """Rows of a vertex to remove and the neighbour to merge it into, shortest first."""
-        inner = sides(self.triangles)
-        inner = inner[~self._is_fixed()[inner[:, 0]]]
-        ratios = self._lengths(inner) / self.local_sizes[inner].mean(axis=1)
+        inner, corners = sides(self.triangles), self.points[self.triangles]
+        lengths = side_lengths(corners)
+        is_short = lengths.ravel() < _SHORT * self.local_sizes[inner].mean(axis=1)
+        # A sliver that lies against a line cannot be flipped away.
+        is_sliver = norm(normals(corners)) < 0.1 * lengths.max(axis=1) ** 2
+        of_slivers = inner[np.repeat(is_sliver, 3) & (lengths.ravel() < self.size)]
+        inner = np.vstack([inner[is_short], of_slivers, of_slivers[:, ::-1]])
         # An old vertex on a curve goes once the marks beside it have their vertices.
         stays = np.zeros(len(self.points), dtype=bool)
         stays[self.lines[np.isin(self.spans, self.curves.marks)]] = True
@@ -224,7 +228,7 @@ class _Draft:
         stays |= np.isin(edge_keys(np.column_stack([before, after])), edge_keys(self.lines))
         along = np.vstack([self.lines, self.lines[:, ::-1]])
         along = along[~stays[along[:, 0]]]
-        moves = np.vstack([along, inner[ratios < _SHORT]])
+        moves = np.vstack([along, inner[~self._is_fixed()[inner[:, 0]]]])
         return moves[np.argsort(self._lengths(moves), stable=True)]
 
     def _merge(self, target: np.ndarray) -> None:

@@ -100,13 +100,14 @@ def collapse(
         # Where a scan is crumpled far below the mesh size, its normals mean nothing.
         is_crumpled = _dot(facing, facing) < (0.6 * (starts[u + 1] - starts[u])) ** 2
         is_crumpled = is_crumpled and reach_old < (0.4 * longest[u]) ** 2 < np.inf
+        cures_sliver = worst_old < 0.2 < worst_new and reach_new < oversize**2
         if (
             (level > (_FLAT if reach_old > oversize**2 else 0.5) or is_crumpled)
             and common == shared
             and remaining > shared - (shared == 1)
             and worst_new > min(0.3 * worst_old, 0.1)
             and worst_new > 1e-9
-            and reach_new <= max(longest[u] ** 2, 1.1 * reach_old)
+            and reach_new <= max(longest[u] ** 2, (4 if cures_sliver else 1.1) * reach_old)
         ):
             target[u] = v
             for i in range(starts[u], starts[u + 1]):
