@@ -1,0 +1,201 @@
+"""P1 beside P2 on a ladder of meshes, against a finer reference."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from fempattern.analysis.measures import measure
+from fempattern.case.case import as_case
+from fempattern.errors import InputError
+from fempattern.files import PathLike
+from fempattern.geometry import Mesh, Shape
+from fempattern.limits import check_node_count
+from fempattern.output.folder import check_usable
+from fempattern.output.table import as_text
+from fempattern.simulation.conclusion import conclude
+from fempattern.simulation.description import Description, describe
+from fempattern.simulation.discretisation import Meshed, build_space, mesh_size
+from fempattern.simulation.problem import Problem
+from fempattern.simulation.recording import drive
+from fempattern.simulation.result import Result
+from fempattern.simulation.run import Run
+from fempattern.studies import findings
+from fempattern.studies.distances import Reference
+from fempattern.studies.findings import Row
+from fempattern.studies.shared_steps import for_both_elements, with_fixed_steps
+
+COLUMNS = {
+    "element": "element",
+    "mesh_size": "mesh size",
+    "nodes": "nodes",
+    "seconds": "seconds",
+    "l2_error": "L2 error",
+    "l2_order": "order",
+    "h1_error": "H1 error",
+    "h1_order": "order",
+    "overlap": "overlap",
+    "wavelength": "wavelength",
+    "spots": "spots",
+}
+# If halving the mesh each time would make the reference larger than this, sizes fall by √2.
+_LARGE_REFERENCE = 300_000
+
+Progress = Callable[[str, float], None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`str(comparison)` is the table with its conclusions.
+
+    Attributes:
+        rows: one dictionary for each run, the reference last.
+        sentence: which element is cheaper.
+        notes: on the orders, and on runs that found another pattern.
+        results: the result of each row.
+    """
+
+    rows: list[Row]
+    sentence: str
+    notes: list[str]
+    warnings: list[str]
+    results: list[Result]
+    _case: Description = field(repr=False)
+
+    def __repr__(self) -> str:
+        return "\n\n".join([as_text(self.rows, COLUMNS), self.sentence, *self.notes])
+
+    def save(self, folder: PathLike, *, force: bool = False) -> None:
+        """Write the table, the pictures and report.html."""
+        from fempattern.studies.comparison_files import write_comparison
+
+        write_comparison(self, self._case, COLUMNS, Path(folder), force=force)
+
+
+def compare(
+    model: Any,
+    domain: Shape | Mesh | None = None,
+    *,
+    levels: int = 3,
+    out: PathLike | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Comparison:
+    """Run P1 and P2 on `levels` ever finer meshes, from the same initial field.
+
+    Takes a model, a domain and options as `simulate` does, or a case or its name.
+    `progress` is called with a text and the share that is done.
+    """
+    if not (isinstance(levels, int) and 2 <= levels <= 8):
+        raise InputError(f"levels must be a whole number from 2 to 8, not {levels!r}.")
+    if out is not None:
+        check_usable(Path(out), "comparison", force=force)
+    case = as_case(model, domain, options)
+    problem, notes = for_both_elements(case)
+    shape, sizes = _ladder(problem, levels)
+    meshes = [shape.mesh(size, max_nodes=problem.settings.domain.max_nodes) for size in sizes]
+    problem = with_fixed_steps(problem, Meshed(build_space(problem, meshes[0]), sizes[0]))
+    linear = replace(
+        problem,
+        settings=problem.settings.with_options({"element": "P1", "lumped": case.settings.lumped}),
+    )
+    # P1 also runs on the reference's mesh, where it has about the nodes of the finest P2.
+    plan = [(version, mesh) for version in (linear, problem) for mesh in meshes]
+    runs = []
+    for done, (version, mesh) in enumerate(plan):
+        if progress:
+            progress(
+                f"{version.settings.element} on {len(mesh.triangles):,} triangles", done / len(plan)
+            )
+        runs.append(_timed(version, mesh))
+    results = [result for result, _ in runs]
+    rows = _rows(
+        runs, [mesh for _, mesh in plan], is_linear=problem.outlook[-1][0].growth_rate <= 0
+    )
+    notes += filter(
+        None, [findings.about_other_patterns(rows), findings.about_orders(rows, meshes[-1])]
+    )
+    notes.append(
+        f"All runs take the same {results[-1].steps:,} steps to t = {results[-1].t:.4g}, so time "
+        "error is left out. Errors are relative to the reference's variation about its mean."
+    )
+    described = describe(case if case.shape_keys else replace(case, domain=meshes[0]))
+    comparison = Comparison(
+        rows, findings.cheaper(rows), notes, results[-1].warnings, results, described
+    )
+    if out is not None:
+        comparison.save(out, force=force)
+    return comparison
+
+
+def _ladder(problem: Problem, levels: int) -> tuple[Shape, list[float]]:
+    """The shape to mesh, and its mesh sizes; the last is the reference's."""
+    shape, size = problem.domain, problem.settings.domain.mesh_size
+    if isinstance(shape, Mesh):
+        from fempattern.geometry.remesh import remeshable
+
+        is_kept = size == "auto" and not problem.settings.domain.remesh
+        shape, size = remeshable(shape), shape.mesh_size if is_kept else size
+    size = min(mesh_size(problem, shape) if size == "auto" else size, shape.coarsest)
+    nodes = 4.6 * shape.area / size**2
+    ratio = 2 if nodes * 4**levels <= _LARGE_REFERENCE else math.sqrt(2)
+    sizes = [size / ratio**level for level in range(levels)]
+    check_node_count(nodes * (2 * size / sizes[-1]) ** 2, problem.settings.domain.max_nodes)
+    return shape, [*sizes, sizes[-1] / 2]
+
+
+def _timed(problem: Problem, mesh: Mesh) -> tuple[Result, float]:
+    _ = problem.outlook  # shared by all meshes, so not part of the cost of one
+    started = perf_counter()
+    drive(run := Run(problem, Meshed(build_space(problem, mesh), mesh.mesh_size)), lambda _: False)
+    seconds = perf_counter() - started
+    return conclude(run), seconds
+
+
+def _rows(runs: list[tuple[Result, float]], meshes: list[Mesh], *, is_linear: bool) -> list[Row]:
+    finest = runs[-1][0]
+    coat, threshold = finest.summary["coat"], finest.summary["threshold"]
+    reference = Reference(finest.grid, finest[coat["species"]], threshold)
+    rows: list[Row] = []
+    for (result, seconds), mesh in zip(runs, meshes, strict=True):
+        values = result[coat["species"]]
+        # Unlike `result.pattern`, this also measures a fading transient.
+        pattern = measure(result.grid, values, threshold=threshold, dark=coat["dark"])
+        l2, h1, overlap = (
+            (None,) * 3 if result is finest else reference.distance(result.grid, values)
+        )
+        element = "reference" if result is finest else "P2" if result.grid.is_quadratic else "P1"
+        figures = (
+            element,
+            mesh.mesh_size,
+            len(result.nodes),
+            seconds,
+            l2,
+            None,
+            h1,
+            None,
+            overlap,
+            pattern.wavelength,
+            pattern.spots,
+        )
+        rows.append(dict(zip(COLUMNS, figures, strict=True)))
+    for row in rows:
+        lengths = row["wavelength"], rows[-1]["wavelength"]
+        is_alike = all(lengths) and abs(lengths[0] / lengths[1] - 1) < 0.1
+        row["same_pattern"] = is_linear or not (is_alike and (row["l2_error"] or 0) > 0.3)
+    for coarse, fine in zip(rows, rows[1:], strict=False):
+        if coarse["element"] == fine["element"] and coarse["same_pattern"] and fine["same_pattern"]:
+            refinement = math.log(coarse["mesh_size"] / fine["mesh_size"])
+            for norm in ("l2", "h1"):
+                if (
+                    refinement > 0
+                    and (before := coarse[f"{norm}_error"])
+                    and (after := fine[f"{norm}_error"])
+                ):
+                    fine[f"{norm}_order"] = math.log(before / after) / refinement
+    return rows

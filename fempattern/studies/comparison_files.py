@@ -1,0 +1,121 @@
+"""A comparison's folder: its table, pictures, charts and report."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PIL.Image import Image
+
+from fempattern.fem.interpolation import interpolate
+from fempattern.files import write_text
+from fempattern.output import charts
+from fempattern.output.folder import claimed
+from fempattern.output.page import embedded, write_page
+from fempattern.output.picture import draw, save_image
+from fempattern.output.sheet import contact_sheet
+from fempattern.output.style import Style
+from fempattern.output.table import write_csv
+from fempattern.simulation.description import Description
+from fempattern.studies.findings import Row
+from fempattern.version import FOLDER_FORMAT
+
+if TYPE_CHECKING:
+    from fempattern.studies.comparison import Comparison
+
+_FILES = (
+    "compare.csv",
+    "patterns.png",
+    "convergence.png",
+    "report.html",
+    "summary.json",
+    "case.toml",
+)
+
+
+def write_comparison(
+    comparison: Comparison,
+    case: Description,
+    columns: Mapping[str, str],
+    folder: Path,
+    *,
+    force: bool,
+) -> None:
+    rows, said = comparison.rows, {"notes": comparison.notes, "warnings": comparison.warnings}
+    with claimed(folder, "comparison", [*_FILES, *case.files], force=force):
+        write_csv(folder / "compare.csv", rows)
+        case.write(folder)
+        save_image(folder / "patterns.png", patterns := _side_by_side(comparison))
+        save_image(folder / "convergence.png", convergence := _convergence(rows))
+        write_page(
+            folder / "report.html",
+            "study.html",
+            title=f"P1 and P2: {case.tables.get('title') or case.model.name}",
+            lead=comparison.sentence,
+            pictures={
+                "On the coarsest mesh": embedded(patterns),
+                "Convergence": embedded(convergence),
+            },
+            columns=columns,
+            rows=rows,
+            case=case.text(),
+            **said,
+        )
+        summary = {
+            "format_version": FOLDER_FORMAT,
+            "sentence": comparison.sentence,
+            **said,
+            "rows": rows,
+        }
+        write_text(
+            folder / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+        )
+
+
+def _side_by_side(comparison: Comparison) -> Image:
+    results, finest = comparison.results, comparison.results[-1]
+    linear, quadratic = results[0], results[len(results) // 2]
+    species, look = (
+        finest.summary["coat"]["species"],
+        {"threshold": finest.summary["threshold"], "width": 640},
+    )
+    change = interpolate(linear.grid, linear[species], quadratic.nodes) - quadratic[species]
+    reach = float(np.abs(change).max())
+    style = Style(threshold=0, palette="RdBu_r", limits=(-reach, reach), label=species, width=640)
+    images = [
+        *(result.plot(**look) for result in (linear, quadratic, finest)),
+        draw(quadratic.grid, change, style),
+    ]
+    named = {"P1": linear, "P2": quadratic, "reference": finest}
+    captions = [
+        *(f"{name}, {len(result.nodes):,} nodes" for name, result in named.items()),
+        "P1 − P2",
+    ]
+    return contact_sheet(
+        images, captions, columns=2 if images[0].width > 1.5 * images[0].height else 4
+    )
+
+
+def _convergence(rows: list[Row]) -> Image:
+    figure = charts.new_figure(9, 3.8)
+    for axes, cost in zip(figure.subplots(1, 2, sharey=True), ("nodes", "seconds"), strict=True):
+        for element, colour in (("P1", charts.BLUE), ("P2", charts.RUST)):
+            own = [row for row in rows if row["element"] == element]
+            for norm, line in (("L2", "o-"), ("H1", "s--")):
+                errors = [max(row[f"{norm.lower()}_error"], 1e-17) for row in own]
+                axes.loglog(
+                    [row[cost] for row in own],
+                    errors,
+                    line,
+                    color=colour,
+                    ms=4,
+                    label=f"{element}, {norm}",
+                )
+        axes.grid(alpha=0.25)
+        axes.tick_params(which="minor", labelbottom=False)
+        charts.label(axes, cost, "relative error" * (cost == "nodes"))
+    axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    return charts.as_image(figure)

@@ -1,0 +1,145 @@
+"""A sweep's folder: each run as soon as it ends, then the table, pictures and report."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from fempattern.case.case import Case
+from fempattern.errors import InputError
+from fempattern.files import replacing, write_text
+from fempattern.geometry import Shape
+from fempattern.output.folder import claimed
+from fempattern.output.page import embedded, write_page
+from fempattern.output.picture import save_image
+from fempattern.output.sheet import contact_sheet
+from fempattern.output.table import shown, write_csv
+from fempattern.simulation.checkpoint import fingerprint
+from fempattern.simulation.description import Description, describe
+from fempattern.simulation.discretisation import discretise
+from fempattern.studies.sweep_point import COLUMNS, Outcome
+from fempattern.version import FOLDER_FORMAT
+
+_RUN = "runs/" + "#" * 16
+_FILES = (
+    "sweep.csv",
+    "sweep.json",
+    "sheet.png",
+    "map.png",
+    "report.html",
+    "case.toml",
+    f"{_RUN}.json",
+    f"{_RUN}.png",
+)
+_MOST_ON_SHEET = 600
+
+
+@dataclass(frozen=True)
+class SweepFolder:
+    path: Path
+    case: Case
+    axes: Mapping[str, list[Any]]
+    description: Description
+
+    @classmethod
+    @contextmanager
+    def open(
+        cls, path: Path, case: Case, axes: Mapping[str, list[Any]], *, force: bool
+    ) -> Iterator[SweepFolder]:
+        needs_mesh = not case.shape_keys and isinstance(case.domain, Shape)
+        description = describe(
+            replace(case, domain=discretise(case).space.mesh) if needs_mesh else case
+        )
+        record = {"format_version": FOLDER_FORMAT, "case": fingerprint(case)}
+        with claimed(path, "sweep", [*_FILES, *description.files], force=force, keep=True):
+            if _read_json(path / "sweep.json") not in (None, record):
+                raise InputError(
+                    f"{path} holds a sweep of another case. Choose another --out, or add --force "
+                    "to replace it."
+                )
+            write_text(path / "sweep.json", json.dumps(record, indent=2))
+            description.write(path)
+            yield cls(path, case, axes, description)
+
+    def read(self, name: str) -> Outcome | None:
+        row, picture = (
+            _read_json(self.path / "runs" / f"{name}.json"),
+            self.path / "runs" / f"{name}.png",
+        )
+        if not isinstance(row, dict) or not row.keys() >= {*COLUMNS}:
+            return None
+        if row["status"] != "ok":
+            return Outcome(row)
+        return Outcome(row, picture.read_bytes()) if picture.exists() else None
+
+    def write(self, name: str, outcome: Outcome) -> None:
+        if outcome.picture:
+            with replacing(self.path / "runs" / f"{name}.png") as scratch:
+                scratch.write_bytes(outcome.picture)
+        write_text(self.path / "runs" / f"{name}.json", json.dumps(outcome.row))
+
+    def finish(self, rows: list[dict[str, Any]], pictures: list[bytes | None]) -> None:
+        write_csv(self.path / "sweep.csv", rows)
+        save_image(self.path / "sheet.png", sheet := self._sheet(rows, pictures))
+        images = {"Patterns": embedded(sheet)}
+        plane = [
+            key for key, values in self.axes.items() if len(values) > 1 and key != "initial.seed"
+        ]
+        (self.path / "map.png").unlink(missing_ok=True)
+        if len(plane) == 2 and all(
+            type(v) in (int, float) for key in plane for v in self.axes[key]
+        ):
+            from fempattern.studies.sweep_map import kind_map
+
+            save_image(self.path / "map.png", image := kind_map(self.case, rows, *plane))
+            images = {"Kinds of pattern, over the prediction": embedded(image), **images}
+        left_out = ("holes", "rings", "stripe_direction", "spot_size", "min", "max")
+        write_page(
+            self.path / "report.html",
+            "study.html",
+            title=f"Sweep: {self.case.settings.title or self.case.model.name}",
+            lead=tally(rows),
+            pictures=images,
+            columns={
+                key: key.split(".")[-1].replace("_", " ") for key in rows[0] if key not in left_out
+            },
+            rows=rows,
+            case=self.description.text(),
+            warnings=[],
+            notes=[f"The sheet shows the first {_MOST_ON_SHEET} runs."]
+            * (len(rows) > _MOST_ON_SHEET),
+        )
+
+    def _sheet(self, rows: list[dict[str, Any]], pictures: list[bytes | None]) -> Image.Image:
+        images = [
+            Image.open(io.BytesIO(data)) if data else None for data in pictures[:_MOST_ON_SHEET]
+        ]
+        captions = [
+            "\n".join(f"{key.split('.')[-1]} = {shown(row[key])}" for key in self.axes)
+            for row in rows[:_MOST_ON_SHEET]
+        ]
+        last = len(list(self.axes.values())[-1])
+        return contact_sheet(
+            images, captions, columns=last if len(self.axes) > 1 and 3 <= last <= 20 else None
+        )
+
+
+def tally(rows: list[dict[str, Any]]) -> str:
+    kinds = Counter(row["kind"] or "failed" for row in rows)
+    counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
+    return f"{len(rows)} run{'s' * (len(rows) != 1)}: {counts}."
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None

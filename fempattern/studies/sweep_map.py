@@ -1,0 +1,63 @@
+"""The kinds of pattern that a sweep of two keys found, over the predicted Turing region."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+from PIL.Image import Image
+
+from fempattern.case.case import Case
+from fempattern.errors import spelled
+from fempattern.output import charts
+from fempattern.output.charts import GREY, INK, RUST
+
+# Marker, fill and edge.
+_MARKS = {
+    "spots": ("o", INK, INK),
+    "stripes": ("s", INK, INK),
+    "mixed": ("D", "#94501f", INK),
+    "holes": ("o", "white", INK),
+    "uniform": ("_", GREY, GREY),
+    "failed": ("x", RUST, RUST),
+}
+
+
+def kind_map(case: Case, rows: list[dict[str, Any]], first: str, second: str) -> Image:
+    """With several seeds, a point shows the commonest kind."""
+    figure = charts.new_figure(7.2, 4.6)
+    axes = figure.add_subplot()
+    (x, x_scale), (y, y_scale) = (_axis([row[key] for row in rows]) for key in (first, second))
+    axes.set(xscale=x_scale, yscale=y_scale, xlim=x[[0, -1]], ylim=y[[0, -1]])
+    handles = []
+    survey = case.outlook[0][0]
+    names = [
+        spelled(key.removeprefix("model.parameters."), survey.model.constants)
+        for key in (first, second)
+    ]
+    if any(names) and survey.states:
+        grids = np.meshgrid(x, y)
+        place = {name: grid.ravel() for name, grid in zip(names, grids, strict=True) if name}
+        handles = charts.shade_verdicts(
+            axes, x, y, survey.verdicts_at(place).reshape(grids[0].shape)
+        )
+    found: dict[tuple[float, float], Counter[str]] = defaultdict(Counter)
+    for row in rows:
+        found[row[first], row[second]][row["kind"] or "failed"] += 1
+    for kind, (marker, fill, edge) in _MARKS.items():
+        if points := [
+            point for point, kinds in found.items() if kinds.most_common(1)[0][0] == kind
+        ]:
+            handles += axes.plot(
+                *zip(*points, strict=True), marker, mfc=fill, mec=edge, ms=7, label=kind
+            )
+    axes.legend(handles=handles, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    charts.label(axes, first.split(".")[-1], second.split(".")[-1])
+    return charts.as_image(figure)
+
+
+def _axis(values: list[float]) -> tuple[np.ndarray, str]:
+    """Samples a little beyond the values, on a log scale if they are spaced like one."""
+    low, high, shares = min(values), max(values), np.linspace(-0.06, 1.06, 200)
+    if low > 0 and high > 8 * low and np.median(values) < low + 0.3 * (high - low):
+        return low * (high / low) ** shares, "log"
+    return low + (high - low or 1) * shares, "linear"

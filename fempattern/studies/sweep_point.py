@@ -1,0 +1,102 @@
+"""One run of a sweep, as a worker does it: no disk is read or written."""
+
+import hashlib
+import io
+import pickle
+import threading
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from fempattern.errors import FempatternError
+from fempattern.geometry import Shape
+from fempattern.simulation.conclusion import conclude
+from fempattern.simulation.discretisation import Meshed, discretise, mesh_size, needed_size
+from fempattern.simulation.problem import Problem
+from fempattern.simulation.recording import drive
+from fempattern.simulation.run import Run
+
+_MEASURES = ("kind", "wavelength", "spots", "holes", "rings", "dark_fraction", "stripe_direction")
+COLUMNS = (
+    "status",
+    "predicted",
+    *_MEASURES,
+    "spot_size",
+    "min",
+    "max",
+    "stop_reason",
+    "t_end",
+    "steps",
+    "nodes",
+    "message",
+)
+_KEPT_NODES = 500_000
+_meshes: dict[tuple[Any, ...], Meshed] = {}
+_lock = threading.Lock()
+
+
+class Outcome(NamedTuple):
+    row: dict[str, Any]
+    picture: bytes | None = None  # PNG
+
+
+def failure(message: str) -> Outcome:
+    return Outcome(dict.fromkeys(COLUMNS) | {"status": "failed", "message": message})
+
+
+def run_point(problem: Problem) -> Outcome:
+    # One thread each, since the sweep itself fills the cores.
+    problem = replace(
+        problem, settings=problem.settings.with_options({"every": "never", "threads": 1})
+    )
+    try:
+        drive(run := Run(problem, _meshed(problem)), lambda _: False)
+        result = conclude(run)
+        result.plot(width=280).save(picture := io.BytesIO(), "PNG", compress_level=3)
+    except FempatternError as error:
+        return failure(str(error))
+    summary, survey = result.summary, problem.outlook[0][0]
+    row = {
+        "status": "ok",
+        "predicted": survey.main.verdict if survey.states else None,
+        **summary["pattern"],
+        "spot_size": (summary["pattern"]["spot_sizes"] or {}).get("median"),
+        **summary["species"][summary["coat"]["species"]],
+        **summary,
+        "message": " ".join(result.warnings),
+    }
+    return Outcome({key: _rounded(row[key]) for key in COLUMNS}, picture.getvalue())
+
+
+def _rounded(value: Any) -> Any:
+    """The last digits of a sum depend on the machine's linear algebra."""
+    return float(f"{value:.8g}") if isinstance(value, float) else value
+
+
+def _meshed(problem: Problem) -> Meshed:
+    """A worker keeps its latest meshes, with their orderings and matrices."""
+    domain, settings = problem.domain, problem.settings
+    meshing = settings.domain
+    size = (
+        mesh_size(problem, domain)
+        if isinstance(domain, Shape)
+        else meshing.remesh and (meshing.mesh_size, needed_size(problem))
+    )
+    # Pickle only names the domain here; nothing is stored or loaded.
+    content = (
+        domain
+        if isinstance(domain, Shape)
+        else (domain.points, domain.triangles, domain.midpoints, domain.boundaries, domain.seams)
+    )
+    key = (
+        hashlib.sha256(pickle.dumps(content)).digest(),
+        size,
+        meshing.remesh,
+        meshing.max_nodes,
+        settings.element,
+        settings.lumped,
+    )
+    with _lock:
+        _meshes[key] = meshed = _meshes.pop(key, None) or discretise(problem)
+        while len(_meshes) > 1 and sum(kept.space.size for kept in _meshes.values()) > _KEPT_NODES:
+            del _meshes[next(iter(_meshes))]
+    return meshed

@@ -1,0 +1,169 @@
+"""Many runs of one case, gathered in one table."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor, as_completed
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fempattern.case.case import Case, as_case, full_key
+from fempattern.errors import FempatternError, InputError
+from fempattern.files import PathLike
+from fempattern.geometry import Mesh, Shape
+from fempattern.output.table import as_text
+from fempattern.simulation.checkpoint import fingerprint
+from fempattern.studies.ranges import MAX_RUNS, parse_values
+from fempattern.studies.sweep_folder import SweepFolder
+from fempattern.studies.sweep_point import Outcome, failure, run_point
+from fempattern.studies.workers import chosen_executor
+
+SHOWN = ("status", "predicted", "kind", "wavelength", "spots", "dark_fraction", "stop_reason")
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """`str(sweep)` is the table.
+
+    Attributes:
+        keys: the dotted keys that were varied.
+        rows: for each run, those keys and its measures; `pandas.DataFrame(rows)` takes them.
+        computed: how many runs were done now, and not found in the folder.
+    """
+
+    keys: list[str]
+    rows: list[dict[str, Any]]
+    computed: int
+
+    def __repr__(self) -> str:
+        return as_text(self.rows, {key: key.split(".")[-1] for key in (*self.keys, *SHOWN)})
+
+
+def sweep(
+    model: Any,
+    domain: Shape | Mesh | None = None,
+    *,
+    vary: Mapping[str, Iterable[Any] | str] | None = None,
+    seeds: int | Iterable[int] | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[str, float], None] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Run every combination of some values. A run that fails is a row with the status "failed".
+
+    Takes a model, a domain and options as `simulate` does, or a case or its name.
+
+    Args:
+        vary: case keys or parameter names, each with its values or a range such as "1:10:4".
+        seeds: repeat each run with these seeds, or with 1 to this number.
+        out: a folder for the table, pictures and report. Runs that it holds are not repeated.
+        workers: how many local processes; by default one for each core.
+        scheduler: the address of a Dask scheduler to use instead.
+        executor: any `concurrent.futures.Executor` or Dask client to use instead.
+        progress: called with a text and the share that is done.
+    """
+    case = as_case(model, domain, options)
+    axes = _axes(case, vary or {}, seeds)
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    variants = _variants(case, points)
+    names = [_name(variant) if isinstance(variant, Case) else None for variant in variants]
+    with (
+        nullcontext()
+        if out is None
+        else SweepFolder.open(Path(out), case, axes, force=force) as folder
+    ):
+        known = {name: found for name in names if folder and name and (found := folder.read(name))}
+        missing = {
+            name: v for name, v in zip(names, variants, strict=True) if name and name not in known
+        }
+        if missing:
+            with chosen_executor(executor, scheduler, workers) as chosen:
+                for name, outcome, is_final in _outcomes(chosen, missing, progress):
+                    known[name] = outcome
+                    if folder and is_final:
+                        folder.write(name, outcome)
+        outcomes = [
+            known[name] if name else failure(str(v))
+            for name, v in zip(names, variants, strict=True)
+        ]
+        rows = [point | outcome.row for point, outcome in zip(points, outcomes, strict=True)]
+        if folder:
+            folder.finish(rows, [outcome.picture for outcome in outcomes])
+    return Sweep(list(axes), rows, len(missing))
+
+
+def _axes(case: Case, vary: Mapping[str, Any], seeds: Any) -> dict[str, list[Any]]:
+    pairs = [(full_key(key, case.model), values) for key, values in vary.items()]
+    if seeds is not None:
+        pairs.append(("initial.seed", range(1, seeds + 1) if isinstance(seeds, int) else seeds))
+    axes = {}
+    for key, values in pairs:
+        if not isinstance(values, Iterable):
+            raise InputError(f"Give {key} a list of values, such as [1, 2, 5].")
+        listed = itertools.islice(
+            parse_values(values) if isinstance(values, str) else values, MAX_RUNS + 1
+        )
+        axes[key] = [
+            value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+            for value in listed
+        ]
+    if len(axes) < len(pairs):
+        raise InputError("A key is varied twice. Give all its values in one list.")
+    if not axes or not 0 < math.prod(map(len, axes.values())) <= MAX_RUNS:
+        raise InputError(
+            f"A sweep needs from 1 to {MAX_RUNS:,} runs. Give values as in --vary gamma=500,1000."
+        )
+    return axes
+
+
+def _variants(case: Case, points: list[dict[str, Any]]) -> list[Case | FempatternError]:
+    variants: list[Case | FempatternError] = []
+    for point in points:
+        try:
+            variants.append(case.with_values(point))
+        except FempatternError as error:
+            variants.append(error)
+    if all(isinstance(variant, FempatternError) for variant in variants):
+        raise InputError(str(variants[0]))  # most likely a misspelt key
+    return variants
+
+
+def _name(case: Case) -> str:
+    content = fingerprint(case) | {"limit": case.settings.time.limit}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _outcomes(
+    executor: Executor, cases: Mapping[str, Any], progress: Callable[[str, float], None] | None
+) -> Iterable[tuple[str, Outcome, bool]]:
+    """Each run as it ends, and whether running it again would end the same way."""
+    futures = {
+        executor.submit(run_point, replace(case, files={})): name for name, case in cases.items()
+    }
+    try:
+        for done, future in enumerate(as_completed(futures), 1):
+            try:
+                outcome, is_final = future.result(), True
+            except Exception as error:
+                outcome, is_final = (
+                    failure(f"The worker failed: {str(error) or type(error).__name__}"),
+                    False,
+                )
+            yield futures[future], outcome, is_final
+            if progress:
+                progress(f"{done} of {len(futures)} runs", done / len(futures))
+    finally:
+        for future in futures:
+            future.cancel()
