@@ -47,3 +47,32 @@ def command(*arguments, cwd=None, **options):
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+# A quick run that ends with a pattern.
+SMALL = """\
+title = "Small"
+
+[domain]
+shape = "rectangle"
+height = 0.5
+
+[model]
+name = "thomas"
+
+[model.parameters]
+K = 0.1
+gamma = 300
+
+[time]
+end = 0.1
+
+[output]
+every = 0.025
+width = 200
+"""
+
+
+def small_case(folder, text=SMALL):
+    (path := folder / "small.toml").write_text(text, encoding="utf-8")
+    return path

@@ -56,7 +56,7 @@ class Modes:
             inverse = LinearOperator(self._mass.shape, self._factor(k2).solve, dtype=float)
             start = np.random.default_rng(0).standard_normal(self.size)
             values, vectors = eigsh(
-                self._stiffness, count, self._mass, k2, v0=start, OPinv=inverse, tol=1e-11
+                self._stiffness, count, self._mass, k2, v0=start, OPinv=inverse, tol=1e-7
             )
             chosen = np.argsort(values)
         shapes = np.zeros((len(chosen), len(self._free)))

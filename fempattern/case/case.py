@@ -166,7 +166,7 @@ def _portable(keys: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]
     if isinstance(path := keys.get("file"), Path):
         name = "domain" + re.sub(r"[^a-z0-9._]", "", path.suffix.lower())
         return {**keys, "file": name}, {name: read_bytes(path, MAX_MESH_BYTES)}
-    return dict(keys) if isinstance(keys["shape"], str) else {}, {}
+    return {**keys, "shape": keys["shape"].lower()} if isinstance(keys["shape"], str) else {}, {}
 
 
 def _sized_for_model(case: Case, tables: Tables) -> Case:

@@ -134,7 +134,7 @@ def gray_scott(**parameters: Formula) -> Model:
     return Model(
         {"u": "F*(1 - u) - u*v^2", "v": "u*v^2 - (F + k)*v"},
         {"u": "Du", "v": "Dv"},
-        {"F": 0.03, "k": 0.062, "Du": 6e-5, "Dv": 3e-5},
+        {"F": 0.04, "k": 0.063, "Du": 6e-5, "Dv": 3e-5},
         name="gray-scott",
         positive=("u", "v"),
         steady_state={"u": 1, "v": 0},

@@ -15,7 +15,7 @@ from fempattern.version import FOLDER_FORMAT
 MANIFEST = ".fempattern.json"
 _LOCK = ".fempattern.lock"
 # A name in the manifest stays inside the folder. Each # stands for a hexadecimal digit.
-_PLAIN_NAME = re.compile(r"(\w+/)?\w[\w#.-]*")
+_PLAIN_NAME = re.compile(r"(\w+/)?[\w#][\w#.-]*")
 
 
 @contextmanager

@@ -100,8 +100,8 @@ def initial_state(initial: Initial, survey: Survey, system: System) -> np.ndarra
             state[model.species.index(name)] += height * profile
     assert initial.noise_length
     if model.patch and not (initial.values or initial.spikes or initial.earlier):
-        blobs = noise(points, 4.5 * initial.noise_length, initial.seed, len(state))
-        profile = np.clip(8 * (blobs - 0.35), 0, 1)
+        blobs = noise(points, 6 * initial.noise_length, initial.seed, len(state))
+        profile = 0.5 + 0.5 * np.tanh(7 * (blobs - 0.35))
         for name, height in spike_heights(survey).items():
             state[model.species.index(name)] += height * profile
     inside = 1.0

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,6 +40,9 @@ class Problem:
     shape_keys: Mapping[str, Any] = field(default_factory=dict, repr=False)
     files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = ()
+
+    def with_options(self, **options: Any) -> Self:
+        return replace(self, settings=self.settings.with_options(options)) if options else self
 
     @cached_property
     def legs(self) -> list[Leg]:
@@ -131,11 +134,7 @@ def as_problem(subject: Any, domain: Any, options: Mapping[str, Any]) -> Problem
     if isinstance(subject, Problem):
         if domain is not None:
             raise InputError("A case has its own domain. Change it with load_case(…, domain=…).")
-        return (
-            replace(subject, settings=subject.settings.with_options(options))
-            if options
-            else subject
-        )
+        return subject.with_options(**options)
     if not isinstance(subject, Model):
         raise InputError(
             f"Expected a Model such as fempattern.models.thomas(), or a case from "

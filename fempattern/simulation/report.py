@@ -30,7 +30,9 @@ _SLIDER_WORK = 3e6  # nodes times frames
 
 def outcome(summary: Mapping[str, Any]) -> str:
     pattern = summary["pattern"]
-    found = "no pattern"
+    species = summary["species"][summary["coat"]["species"]]
+    is_flat = species["max"] - species["min"] <= summary["flat_below"]
+    found = "the solution is all but uniform" if is_flat else "a coat of one colour"
     if pattern["kind"] != "uniform":
         kinds = {
             "spots": f"{pattern['spots']} spots",

@@ -28,7 +28,7 @@ class Run:
         _check_output(problem)
         self.space, self.mesh_size = meshed or discretise(problem)
         self.warnings: dict[str, str] = {}
-        self.frames, self.steps, self._next_check = Frames(), 0, 0
+        self.frames, self.steps = Frames(), 0
         self.index, self.stage = 0, StageRun(problem, self.space, self.legs[0], 0.0)
         state = initial.initial_state(self.initial, problem.outlook[0][0], self.stage.system)
         self.spread_at_start = state.std(axis=1)
@@ -68,14 +68,12 @@ class Run:
             self._next_stage()
         stage, started = self.stage, perf_counter()
         self.steps += stage.advance(until, most)
-        if "negative" not in self.warnings:
-            self.warn(
-                "negative", checks.negative_concentration(stage.leg.after, stage.state, self.t)
-            )
-        is_due = self.steps >= self._next_check or self.t == stage.stop
-        if stage.advice and is_due and "step" not in self.warnings:
-            self._next_check = self.steps + min(20 + self.steps // 2, 2000)
-            self.warn("step", stage.advice.doubt_about(stage.state, self.t, stage.control.dt))
+        negative = checks.negative_concentration(stage.leg.after, stage.state, self.t)
+        if stage.advice and "step" not in self.warnings:
+            stepper, dt = stage.control.stepper, stage.control.dt
+            signs = {"is_negative": bool(negative), "is_last": bool(stage.outcome)}
+            self.warn("step", stage.advice.doubt_about(stepper, dt, **signs))
+        self.warn("negative", negative)
         self.seconds["stepping"] += perf_counter() - started
         if stage.frame_is_due:
             self.frames.add(self.frame())
@@ -119,18 +117,13 @@ class Run:
             "index": self.index,
             "start": self.stage.start,
             "steps": self.steps,
-            "next_check": self._next_check,
             "seconds": self.seconds,
             "warnings": self.warnings,
             "frames": self.frames.entries,
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self.index, self.steps, self._next_check = (
-            saved["index"],
-            saved["steps"],
-            saved["next_check"],
-        )
+        self.index, self.steps = saved["index"], saved["steps"]
         self.stage = StageRun(self.problem, self.space, self.legs[self.index], saved["start"])
         self.stage.restore(saved["stage"])
         self.seconds, self.warnings = dict(saved["seconds"]), dict(saved["warnings"])

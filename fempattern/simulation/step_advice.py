@@ -8,7 +8,7 @@ import numpy as np
 from fempattern.analysis.survey import Survey
 from fempattern.errors import BlowUpError
 from fempattern.fem.system import System
-from fempattern.stepping.control import AdaptiveSteps
+from fempattern.stepping.control import AdaptiveSteps, Stepper
 from fempattern.stepping.multistep import Multistep
 from fempattern.stepping.schemes import Scheme
 from fempattern.stepping.stability import Waves
@@ -108,9 +108,17 @@ class StepAdvice:
                 )
         return None
 
-    def doubt_about(self, state: np.ndarray, t: float, dt: float) -> str | None:
-        is_stable = self._about(state, t).is_stable(self._scheme, dt)
-        return None if is_stable else self._unstable(dt, f"at t = {t:.4g}")
+    def doubt_about(
+        self, stepper: Stepper, dt: float, *, is_negative: bool, is_last: bool
+    ) -> str | None:
+        """A frozen Jacobian raises false alarms, so where there is a history it must agree."""
+        if is_negative and dt > 2 * self.workable:
+            return self._unstable(dt, f"by t = {stepper.t:.4g}")
+        # A slight wobble while the pattern overshoots dies out, and leaves no mark.
+        if isinstance(stepper, Multistep) and not stepper.zigzags(0.01 if is_last else 0.1):
+            return None
+        is_stable = self._about(stepper.state, stepper.t).is_stable(self._scheme, dt)
+        return None if is_stable else self._unstable(dt, f"at t = {stepper.t:.4g}")
 
     def _unstable(self, dt: float, when: str) -> str:
         return (

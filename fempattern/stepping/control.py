@@ -42,7 +42,7 @@ class FixedSteps:
         if whole == 0:
             self._origin, self._taken = stop, 0
             return stepper.take(stop - stepper.t, np.array([stop]), stop)
-        count = min(whole, most or _batch_size(stepper))
+        count = min(whole, most or whole, _batch_size(stepper))
         times = self._origin + (self._taken + np.arange(1, count + 1)) * self.dt
         taken = stepper.take(self.dt, times, stop)
         self._taken += taken

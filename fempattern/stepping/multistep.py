@@ -69,6 +69,14 @@ class Multistep:
     def remembered(self, age: int) -> np.ndarray:
         return self._memory.states[(self._newest - age) % RING]
 
+    def zigzags(self, share: float) -> bool:
+        """Whether the last steps bend by more than a share of the pattern's range."""
+        if len(self.gaps) < 2:
+            return False
+        new, middle, old = map(self.remembered, range(3))
+        bend = np.abs(new - middle - (middle - old) * (self.gaps[0] / self.gaps[1])).max(axis=1)
+        return bool((bend > share * np.ptp(new, axis=1) + 1e-9 * np.abs(new[:, 0])).any())
+
     def take(self, dt: float, times: np.ndarray, stop: float) -> int:
         """Step to some of these times, at least the first, on the way to `stop`; say how many."""
         order = min(self.order, len(self.gaps) + 1)

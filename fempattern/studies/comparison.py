@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -100,10 +101,7 @@ def compare(
     shape, sizes = _ladder(problem, levels)
     meshes = [shape.mesh(size, max_nodes=problem.settings.domain.max_nodes) for size in sizes]
     problem = with_fixed_steps(problem, Meshed(build_space(problem, meshes[0]), sizes[0]))
-    linear = replace(
-        problem,
-        settings=problem.settings.with_options({"element": "P1", "lumped": case.settings.lumped}),
-    )
+    linear = problem.with_options(element="P1", lumped=case.settings.lumped)
     # P1 also runs on the reference's mesh, where it has about the nodes of the finest P2.
     plan = [(version, mesh) for version in (linear, problem) for mesh in meshes]
     runs = []
@@ -188,7 +186,7 @@ def _rows(runs: list[tuple[Result, float]], meshes: list[Mesh], *, is_linear: bo
         lengths = row["wavelength"], rows[-1]["wavelength"]
         is_alike = all(lengths) and abs(lengths[0] / lengths[1] - 1) < 0.1
         row["same_pattern"] = is_linear or not (is_alike and (row["l2_error"] or 0) > 0.3)
-    for coarse, fine in zip(rows, rows[1:], strict=False):
+    for coarse, fine in pairwise(rows):
         if coarse["element"] == fine["element"] and coarse["same_pattern"] and fine["same_pattern"]:
             refinement = math.log(coarse["mesh_size"] / fine["mesh_size"])
             for norm in ("l2", "h1"):

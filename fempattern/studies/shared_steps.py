@@ -3,12 +3,12 @@
 They then approximate one time-discrete problem, so their differences hold no time error.
 """
 
-from dataclasses import replace
+from contextlib import suppress
 
-import numpy as np
-
+from fempattern.errors import BlowUpError
 from fempattern.simulation.discretisation import Meshed
 from fempattern.simulation.problem import Problem
+from fempattern.simulation.recording import drive
 from fempattern.simulation.run import Run
 from fempattern.stepping.schemes import SCHEMES
 
@@ -20,33 +20,40 @@ def for_both_elements(problem: Problem) -> tuple[Problem, list[str]]:
     if SCHEMES[settings.time.scheme].needs_lumping:
         notes.append(f"The scheme {settings.time.scheme} has no P2 form, so sbdf2 is used.")
         options["scheme"] = "sbdf2"
-    return replace(problem, settings=settings.with_options(options)), notes
+    return problem.with_options(**options), notes
 
 
 def with_fixed_steps(problem: Problem, meshed: Meshed) -> Problem:
-    """A trial run on the coarsest mesh settles any step or duration that is still open."""
+    """Trial runs on the coarsest mesh settle any step or duration that is still open."""
     run, settings = Run(problem, meshed), problem.settings
-    steps, counts, ends = [], [], {}
-    is_open = settings.time.dt == "auto" or any(leg.duration is None for leg in problem.legs)
     run.batch(most=1)  # also loads the compiled code, which would spoil the first timing
-    if not is_open:
+    if settings.time.dt != "auto" and all(leg.duration is not None for leg in problem.legs):
         return problem
+    durations = {0: run.t}
     while run.stop_reason is None:
-        before = run.steps
         run.batch()
-        steps.append(run.stage.control.dt)
-        counts.append(run.steps - before)
-        ends[run.index] = run.t
-    # Most of the trial's steps were longer than this one.
-    dt = float(f"{np.quantile(np.repeat(steps or [run.stage.control.dt], counts or [1]), 0.3):.2g}")
-    options: dict = {"dt": dt if settings.time.dt == "auto" else settings.time.dt}
-    durations = [
-        leg.duration or float(f"{ends.get(index, run.t) - ends.get(index - 1, 0):.3g}")
-        for index, leg in enumerate(problem.legs)
-    ]
+        durations[run.index] = run.t - run.stage.start
+    lengths = [float(f"{duration:.12g}") for duration in durations.values()]
     if settings.stage:
-        stages = zip(settings.tables()["stage"], durations, strict=True)
-        options["stages"] = [{**stage, "duration": duration} for stage, duration in stages]
+        pairs = zip(settings.tables()["stage"], lengths, strict=True)
+        problem = problem.with_options(
+            stages=[{**stage, "duration": length} for stage, length in pairs]
+        )
     else:
-        options["end"] = durations[0]
-    return replace(problem, settings=settings.with_options(options))
+        problem = problem.with_options(end=lengths[0])
+    return (
+        _with_safe_step(problem, meshed, run.t / run.steps)
+        if settings.time.dt == "auto"
+        else problem
+    )
+
+
+def _with_safe_step(problem: Problem, meshed: Meshed, mean_step: float) -> Problem:
+    """The mean step of a run may be too long for its stiffest moment."""
+    for halvings in range(6):
+        problem = problem.with_options(dt=float(f"{0.7 * mean_step / 2**halvings:.2g}"))
+        with suppress(BlowUpError):
+            drive(run := Run(problem, meshed), lambda run: "step" in run.warnings)
+            if "step" not in run.warnings:
+                break
+    return problem

@@ -4,7 +4,6 @@ import hashlib
 import io
 import pickle
 import threading
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from fempattern.errors import FempatternError
@@ -45,9 +44,7 @@ def failure(message: str) -> Outcome:
 
 def run_point(problem: Problem) -> Outcome:
     # One thread each, since the sweep itself fills the cores.
-    problem = replace(
-        problem, settings=problem.settings.with_options({"every": "never", "threads": 1})
-    )
+    problem = problem.with_options(every="never", threads=1)
     try:
         drive(run := Run(problem, _meshed(problem)), lambda _: False)
         result = conclude(run)

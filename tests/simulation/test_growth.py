@@ -89,7 +89,7 @@ def test_the_automatic_mesh_allows_for_the_final_size():
 
 
 def test_growth_that_folds_or_never_ends_is_refused():
-    with pytest.raises(fp.InputError, match="domain.growth at t"):
+    with pytest.raises(fp.InputError, match="growth at t"):
         run(heat(), SQUARE, growth=["x + t*sin(6*x)", "y"], end=1, initial={"values": {"u": "x"}})
     with pytest.raises(fp.InputError, match="keeps growing"):
         run(fp.models.schnakenberg(), SQUARE, growth=["x*exp(t)", "y"])

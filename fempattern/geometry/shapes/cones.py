@@ -111,12 +111,17 @@ def _shape(name: str, cone: _Cone, extent: float, build: Builder) -> Shape:
     )
 
 
+def _around(cone: _Cone, size: float) -> float:
+    """The fewest triangles around. It rises as `size` falls, so that a thin tip converges too."""
+    return _FEWEST_AROUND * max(1, 0.4 * cone.coarsest / size)
+
+
 def _stations(cone: _Cone, size: float) -> np.ndarray:
     """Distances along the slant, `size` apart, and closer where the cone is thin."""
     thin_end = np.geomspace(1e-6, 1, 2000) * cone.slant
     distances = np.sort([0, *(cone.slant - thin_end if cone.taper > 0 else thin_end), cone.slant])
     radii = cone.base - cone.taper * (distances[1:] + distances[:-1]) / 2
-    steps = np.diff(distances) / np.minimum(size, 2 * np.pi * radii / _FEWEST_AROUND)
+    steps = np.diff(distances) / np.minimum(size, 2 * np.pi * radii / _around(cone, size))
     count = np.concatenate([[0], np.cumsum(steps)])
     return np.interp(np.linspace(0, count[-1], max(round(count[-1]), 3) + 1), count, distances)
 
@@ -126,7 +131,9 @@ def _build_sector(cone: _Cone, size: float, axes: Axes) -> Mesh:
     size *= 2**splits
     cut = _stations(cone, size)
     base, tip = (
-        np.linspace(-np.pi, np.pi, max(round(2 * np.pi * radius / size), _FEWEST_AROUND) + 1)[:-1]
+        np.linspace(-np.pi, np.pi, round(max(2 * np.pi * radius / size, _around(cone, size))) + 1)[
+            :-1
+        ]
         for radius in (cone.base, cone.tip)
     )
     pieces = {

@@ -1,0 +1,168 @@
+"""Case files: their keys, their spellings, and what is said about mistakes."""
+
+import tomllib
+
+import numpy as np
+import pytest
+from helpers import SMALL, run, small_case
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fempattern as fp
+from fempattern.case.tables import parse_value
+from fempattern.simulation.checkpoint import fingerprint
+
+
+def shouted(text):
+    for word in (
+        "domain",
+        "shape",
+        "rectangle",
+        "height",
+        "model",
+        "thomas",
+        "gamma",
+        "time",
+        "end",
+    ):
+        text = text.replace(word, word.upper())
+    return text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        SMALL.encode("utf-8-sig"),
+        SMALL.encode("utf-16"),
+        SMALL.encode("utf-16-be"),
+        SMALL.replace("\n", "\r\n").encode(),
+        SMALL.replace("\n", "\r").encode(),
+        ("# größer\n" + SMALL).encode("cp1252"),
+        SMALL.replace("0.", "0,").encode(),
+        SMALL.replace('"thomas"', "“thomas”").encode(),
+        shouted(SMALL).encode(),
+    ],
+)
+def test_other_ways_to_save_give_the_same_case(content, tmp_path):
+    (tmp_path / "OTHER.TOML").write_bytes(content)
+    assert fingerprint(fp.load_case(tmp_path / "OTHER.TOML")) == fingerprint(
+        fp.load_case(small_case(tmp_path))
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("[time]", "[tiem]", "Did you mean 'time'"),
+        ("end =", "ned =", r"Unknown key 'time.ned'. Did you mean 'end'"),
+        ("height", "heigth", "Did you mean 'height'"),
+        ("height", "radius", "takes width, height"),
+        ("gamma", "gama", "Did you mean 'gamma'"),
+        ('"thomas"', '"tomas"', "Did you mean 'thomas'"),
+        ("end = 0.1", "dt = -0.1", "time.dt must be a number above 0"),
+        ("end = 0.1", "end = nan", "time.end must be"),
+        ("end = 0.1", 'scheme = "rk5"', '"rk4"'),
+        ("K = 0.1", "K = true", "model.parameters.K must be"),
+        ("gamma = 300", "gamma = 2,500", "not valid TOML"),
+        ("K = 0.1", "K = 0.1 + y", "formulas in quotes"),
+        ('shape = "rectangle"\nheight = 0.5', 'file = "gone.svg"', "gone.svg does not exist"),
+        ("[time]", "[[stage]]\nduration = 1\n[time]", "both time.end and stages"),
+        ("[time]\nend = 0.1", "[[stage]]\nduration = 0", r"stage\[1\].duration"),
+        ('title = "Small"', "format_version = 2", "Upgrade"),
+        ('title = "Small"', 'base = "small.toml"', "circle"),
+        ('title = "Small"', "#" * 2**21, "above the limit"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_mistakes_name_the_cause(old, new, words, tmp_path):
+    with pytest.raises(fp.InputError, match=words):
+        fp.load_case(small_case(tmp_path, SMALL.replace(old, new)))
+
+
+VALUES = st.recursive(
+    st.sampled_from([0, -1, 2, 0.5, 1e308, float("nan"), True, "", "x", "auto", "s"]),
+    lambda inner: (
+        st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["s", "value"]), inner)
+    ),
+    max_leaves=3,
+)
+KEYS = """domain domain.shape domain.width domain.size domain.deform domain.growth domain.periodic
+domain.element domain.remesh domain.stretch model model.name model.parameters model.parameters.K
+model.diffusion model.reactions model.positive model.direction model.steady_state initial.noise
+initial.values initial.from initial.spikes initial.spike_height initial.noise_region boundary
+boundary.left boundary.left.s time.dt time.tolerance stage stage.1 output.species output.threshold
+output.palette output.view title""".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize("key", KEYS)
+@given(value=VALUES)
+def test_any_value_runs_or_is_refused_clearly(key, value):
+    small = {**tomllib.loads(SMALL), "time": {"end": 0}}
+    small["domain"] = {"shape": "rectangle", "mesh_size": 0.5}
+    try:
+        result = run(fp.load_case(small, set={key: value}))
+    except fp.FempatternError as error:
+        assert len(str(error)) > 20
+    else:
+        assert np.isfinite(result["s"]).all()
+
+
+def test_set_reaches_every_table(tmp_path):
+    changes = {"gamma": 900, "time.end": None, "stage": [{"duration": 1}], "stage.1.duration": 2}
+    changes |= {"domain.shape": "disk", "domain.radius": 2, "boundary.rim.s.value": 1}
+    case = fp.load_case(small_case(tmp_path), set=changes)
+    assert case.model.parameters["gamma"] == 900
+    assert case.domain.area == pytest.approx(4 * np.pi)
+    assert case.legs[0].duration == 2
+    assert case.with_values({"model.name": "brusselator"}).model.parameters["a"] == 4.5
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1e-3", 1e-3),
+        ("P1", "P1"),
+        ("True", True),
+        ("0.1 + y", "0.1 + y"),
+        ('["x", 2]', ["x", 2]),
+        ("", None),
+    ],
+)
+def test_values_on_the_command_line(text, value):
+    assert parse_value(text) == value
+
+
+def test_a_misspelt_parameter_of_a_typed_model_is_not_ignored():
+    model = {"reactions": {"u": "-rate*u"}, "diffusion": {"u": 1}, "parameters": {"rate": 1}}
+    with pytest.raises(fp.InputError, match="Did you mean 'rate'"):
+        fp.load_case({"domain": {"shape": "disk"}, "model": model}, set={"model.parameters.rat": 2})
+
+
+def test_paths_are_relative_to_the_case_and_a_base_is_merged(tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "skin.csv").write_text("0,0\n2,0\n2,1\n0,1\n")
+    text = 'base = "cat"\n[domain]\nfile = "skin.csv"\n[model.parameters]\nK = "0.1 + tilt*y"\ntilt = 0.01\n'
+    case = fp.load_case(small_case(tmp_path / "in", text))
+    assert case.domain.area == pytest.approx(2)
+    assert case.model.parameters["gamma"] == 2500
+    assert fp.load_case("cat", domain=tmp_path / "in" / "skin.csv").domain.area == pytest.approx(
+        1.0963634
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "spot_control.obj",
+        "fish.obj",
+        "annulus_41.msh",
+        "cylinder_order2_22.msh",
+        "cow_icon.svg",
+        "horse.png",
+    ],
+)
+def test_other_peoples_shapes_get_a_resolved_pattern(name, samples):
+    result = run(fp.load_case("cat", domain=samples / name), end=0.015, tolerance=3e-3)
+    assert not result.warnings
+    assert result.summary["area"] == pytest.approx(1.0963634, rel=0.01)
+    assert result.pattern.wavelength == pytest.approx(0.16, rel=0.15)

@@ -1,0 +1,154 @@
+"""Automatic meshes, steps and ends, and the warnings when a choice by hand is a bad one."""
+
+import re
+
+import numpy as np
+import pytest
+from helpers import DATA, heat, run
+
+import fempattern as fp
+from fempattern import models, shapes
+from fempattern.models.builtin import MODELS
+
+SQUARE = shapes.rectangle()
+
+
+@pytest.fixture(scope="module")
+def cat():
+    return run(fp.load_case("cat"))
+
+
+def test_the_cat_has_a_spotted_body_and_a_ringed_tail(cat):
+    tail = cat.measure(region="y < -1.2")
+    assert cat.stop_reason == "settled"
+    assert not cat.warnings
+    assert cat.measure(region="y > -0.4").kind == "spots"
+    assert tail.kind == "stripes"
+    assert abs(tail.stripe_direction - 90) > 80
+    theirs = np.loadtxt(DATA / "freefem/lasting_P2_step1000.csv", delimiter=",", skiprows=1)[:, 2]
+    assert (cat["s"].min(), cat["s"].max()) == pytest.approx((theirs.min(), theirs.max()), rel=0.1)
+
+
+def test_the_automatic_choices_are_converged(cat):
+    finer = run(fp.load_case("cat"), mesh_size=0.012, tolerance=1e-4)
+    assert len(finer.nodes) > 3.5 * len(cat.nodes)
+    assert finer.pattern.wavelength == pytest.approx(cat.pattern.wavelength, rel=0.03)
+    assert finer.pattern.dark_fraction == pytest.approx(cat.pattern.dark_fraction, rel=0.03)
+
+
+def test_the_textbook_stripes_are_called_a_transient():
+    with pytest.warns(fp.FempatternWarning, match="d = 7 is below 8.19.*fading transient"):
+        result = fp.simulate(fp.load_case("cat-textbook"))
+    assert result.frames.times == pytest.approx(0.025 * np.arange(7))
+    assert np.ptp(result.at(0.1)["s"]) == pytest.approx(2 * 1.4e-5, rel=0.3)
+    assert result.at(0.15).measure(region="y < -0.5").kind == "stripes"
+    assert result.pattern.kind == "uniform"
+
+
+@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"thomas"}))
+def test_every_model_patterns_the_cat(name):
+    case = fp.load_case({"domain": {"shape": "cat"}, "model": {"name": name}})
+    rate = abs(fp.analyze(case.model).fastest["growth_rate"])
+    result = run(case, end=20 / rate, tolerance=2e-3)
+    assert result.pattern.kind != "uniform"
+    assert result.pattern.spots + result.pattern.holes > 8
+    assert not result.warnings
+
+
+def test_thomas_defaults_fade_and_say_why():
+    result = run(models.thomas(), shapes.cat())
+    assert result.stop_reason == "faded"
+    assert "d = 7 is below 8.19" in result.warnings[0]
+    assert not result["pigment"].any()
+
+
+def test_a_tiny_disturbance_is_not_taken_for_the_end():
+    result = run(models.thomas(K=0.1, gamma=100), SQUARE, noise=1e-12)
+    assert result.stop_reason == "settled"
+    assert np.ptp(result["s"]) > 15
+
+
+def test_oscillation_and_the_limit_are_reported():
+    cycling = run(models.lengyel_epstein(a=30, b=0.5, c=0.1), SQUARE, mesh_size=0.5)
+    assert cycling.stop_reason == "oscillating"
+    cut = run(models.thomas(K=0.1, gamma=100), SQUARE, limit=0.1)
+    assert (cut.stop_reason, cut.t) == ("limit", 0.1)
+    assert "time.limit" in cut.warnings[0]
+
+
+def test_a_parameter_that_has_yet_to_change_keeps_the_run_going():
+    result = run(
+        models.thomas(K=0.1, gamma=100, d="where(t < 3, 7, 2)"), shapes.rectangle(height=0.1)
+    )
+    assert result.stop_reason == "faded"
+    assert result.t > 3
+
+
+@pytest.mark.parametrize(
+    ("model", "scheme", "dt", "end"),
+    [
+        (models.thomas(d=10), "sbdf2", 0.5 / 510, 0.5),
+        (models.thomas(d=10), "sbdf1", 0.5 / 510, 0.5),
+        (models.thomas(d=10), "sbdf2", 0.06 / 510, 0.5),
+        (models.schnakenberg(), "sbdf1", 0.02 / 450, 0.4),
+        (models.schnakenberg(), "euler", 5e-5, 0.02),
+    ],
+)
+def test_too_large_a_step_gives_a_workable_one(model, scheme, dt, end):
+    shape = shapes.rectangle(width=0.6, height=0.1)
+    options = {"end": end, "noise": 0.1, **({"element": "P1"} if scheme == "euler" else {})}
+    try:
+        message = " ".join(run(model, shape, scheme=scheme, dt=dt, **options).warnings)
+    except fp.BlowUpError as error:
+        message = str(error)
+    workable = float(re.search(r"time.dt to about ([\d.e-]+\d)", message)[1])
+    mended = run(model, shape, scheme=scheme, dt=workable, **options)
+    automatic, species = run(model, shape, **options), model.species[0]
+    assert dt / 100 < workable < dt
+    assert mended.warnings == automatic.warnings == []
+    assert np.ptp(automatic[species]) == pytest.approx(np.ptp(mended[species]), rel=0.1)
+    assert automatic.pattern.kind != "uniform"
+
+
+def test_a_stable_step_is_not_doubted():
+    assert not run(
+        models.thomas(d=10), shapes.cat(), scheme="sbdf2", dt=0.025 / 510, end=0.4
+    ).warnings
+    assert not run(models.schnakenberg(), SQUARE, scheme="sbdf1", dt=0.016 / 450, end=0.01).warnings
+
+
+def test_equations_that_blow_up_are_blamed():
+    for way in ({}, {"scheme": "sbdf1", "dt": 1e-3}):
+        with pytest.raises(fp.BlowUpError, match=r"t = (1|0\.99\d*),.*equations themselves"):
+            run(heat(1, "u^2"), SQUARE, mesh_size=0.5, end=2, initial={"values": {"u": 1}}, **way)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "words"),
+    [
+        (models.thomas(K=0.1, gamma=2500), {"mesh_size": 0.1}, "mesh is too coarse"),
+        (models.schnakenberg(), {"initial": {"values": {"u": "x - 0.5"}}}, "must be positive"),
+        (models.schnakenberg(), {"noise": 0}, "rounding errors alone"),
+    ],
+)
+def test_warnings(model, options, words):
+    assert words in " ".join(run(model, SQUARE, end=1e-4, **options).warnings)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"mesh_size": 1e-7}, "above the limit of 5,000,000"),
+        ({"end": 1, "every": 1e-9}, "frames"),
+        ({"end": 1, "dt": 1e-12}, "steps"),
+        ({"dt": -1}, "time.dt must be a number above 0"),
+        ({"mesh_sise": 1}, "Did you mean 'mesh_size'"),
+        ({"scheme": "rk4", "element": "P2"}, "lumped P1"),
+        ({"lumped": True, "element": "P2"}, "P1"),
+        ({"palette": "furr"}, "Did you mean 'fur'"),
+        ({"species": "q"}, "unknown species"),
+    ],
+)
+def test_refusals_come_before_the_run(options, words):
+    with pytest.raises(fp.InputError, match=words):
+        fp.Simulation(models.thomas(), SQUARE, **options)

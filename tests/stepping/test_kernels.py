@@ -1,0 +1,125 @@
+"""Each compiled kernel against its plain SciPy twin, on random meshes."""
+
+import numba
+import numpy as np
+import pytest
+import skfem
+from helpers import run
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import Delaunay
+from skfem.models import laplace, mass
+
+import fempattern as fp
+from fempattern.fem import assembly
+from fempattern.fem.ordering import elimination_tree
+from fempattern.fem.space import Space
+from fempattern.stepping import factor, panels
+
+
+@st.composite
+def spaces(draw):
+    random = np.random.default_rng(draw(st.integers(0, 1000)))
+    points = random.random((draw(st.integers(3, 120)), 2))
+    mesh = fp.Mesh(points, Delaunay(points).simplices)
+    return Space(mesh, draw(st.sampled_from(["P1", "P2"]))), random
+
+
+@numba.njit
+def product(layout, values, x, out):
+    panels.add_product(layout, values, x, out)
+
+
+@numba.njit
+def solve(layout, values, x):
+    factor.solve(layout, values, x)
+
+
+def padded(vector):
+    return np.pad(vector, (0, panels.padded_size(len(vector)) - len(vector)))
+
+
+@given(spaces())
+def test_assembly_matches_plain_scikit_fem(drawn):
+    space, _ = drawn
+    element = skfem.ElementTriP2() if space.element == "P2" else skfem.ElementTriP1()
+    basis = skfem.Basis(space.mesh.to_skfem(), element)
+
+    def field(x, y):
+        return np.sin(3 * x) + x * y
+
+    ours, theirs = field(*space.points.T), field(*basis.doflocs)
+    for form, twin in ((assembly.MASS, mass), (assembly.LAPLACE, laplace)):
+        matrix = space.matrix(assembly.assemble(space, [form])[0])
+        assert ours @ matrix @ ours == pytest.approx(
+            theirs @ twin.assemble(basis) @ theirs, rel=1e-7
+        )
+
+
+@given(spaces())
+def test_product(drawn):
+    space, random = drawn
+    entries, x = assembly.assemble(space, [assembly.MASS])[0], random.standard_normal(space.size)
+    layout = panels.find_layout(space.pattern)
+    packed, out = np.zeros(4 * len(layout.members)), padded(np.ones(space.size))
+    panels.pack(space.pattern, layout, entries, packed)
+    product(layout, packed, padded(x), out)
+    assert out[: space.size] == pytest.approx(1 + space.matrix(entries) @ x, abs=1e-14)
+
+
+@given(spaces(), st.floats(1e-6, 1e-2))
+def test_factor_and_solve(drawn, dt):
+    space, random = drawn
+    masses, stiffness = assembly.assemble(space, [assembly.MASS, assembly.LAPLACE])
+    entries, side = masses + dt * stiffness, random.standard_normal(space.size)
+    layout = panels.find_layout(space.pattern, elimination_tree(space.pattern))
+    values, x = np.empty(4 * len(layout.members)), padded(side)
+    factor.factorise(space.pattern, layout, entries, values)
+    solve(layout, values, x)
+    expected = spsolve(space.matrix(entries), side)
+    assert x[: space.size] == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
+
+
+@given(spaces())
+def test_elimination_tree_matches_a_dense_factor(drawn):
+    space, random = drawn
+    lower = np.tril(space.pattern.toarray(), -1)
+    for column in range(space.size):
+        if len(rows := np.flatnonzero(lower[:, column])):
+            lower[rows[1:], rows[0]] = True
+    expected = np.where(lower.any(axis=0), lower.argmax(axis=0), space.size)
+    assert np.array_equal(elimination_tree(space.pattern), expected)
+
+
+def test_the_whole_loop_matches_sbdf2_in_scipy():
+    model, mesh, dt = fp.models.thomas(K=0.1), fp.shapes.disk().mesh(0.25), 5e-5
+    space = Space(mesh)
+    masses, stiffness = map(
+        space.matrix, assembly.assemble(space, [assembly.MASS, assembly.LAPLACE])
+    )
+    start = run(model, mesh, end=0)
+    old, new = None, np.array([start[name][space.node_of_unknown] for name in "sa"])
+    for _ in range(20):
+        lead, sides = 1, new + dt * model.rates_at(new, {})
+        if old is not None:
+            lead = 1.5
+            sides = 2 * new - old / 2 + dt * (2 * model.rates_at(new, {}) - model.rates_at(old, {}))
+        solved = [
+            spsolve(lead * masses + dt * d * stiffness, masses @ b)
+            for d, b in zip((1, 7), sides, strict=True)
+        ]
+        old, new = new, np.array(solved)
+    result = run(model, mesh, scheme="sbdf2", dt=dt, end=20 * dt)
+    assert result["s"][space.node_of_unknown] == pytest.approx(new[0], abs=1e-11)
+
+
+@pytest.mark.parametrize("way", [{}, {"scheme": "sbdf1", "dt": 1e-4}])
+def test_runs_repeat_exactly_on_any_number_of_threads(way):
+    model, mesh = fp.models.thomas(K=0.1), fp.shapes.cat().mesh(0.06)
+    one, two, other = (
+        run(model, mesh, end=0.03, threads=n, seed=seed, **way)["s"]
+        for n, seed in ((1, 3), (2, 3), (1, 4))
+    )
+    assert np.array_equal(one, two)
+    assert not np.allclose(one, other, atol=0.1)
