@@ -1,0 +1,32 @@
+"""`fempattern live`"""
+
+import threading
+import webbrowser
+from importlib.util import find_spec
+
+from fempattern.case.case import Case
+from fempattern.cli.console import show, tell
+from fempattern.errors import InputError
+
+_EXTRA = ("starlette", "uvicorn", "websockets")
+
+
+def serve_case(case: Case, port: int, *, browser: bool) -> None:
+    if missing := [name for name in _EXTRA if find_spec(name) is None]:
+        raise InputError(
+            f"The live page needs {', '.join(missing)}. In fempattern's folder, install the extra "
+            'with: pip install ".[live]"'
+        )
+    from fempattern.live.server import serve
+
+    def announce(address: str) -> None:
+        show(address)
+        tell("Open that address in a browser on this computer. Ctrl-C stops the server.")
+        if browser:
+            # Some browsers do not return until they are closed.
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    try:
+        serve(case, port, announce)
+    except KeyboardInterrupt:  # the ordinary way to end
+        tell("Stopped.")

@@ -1,0 +1,39 @@
+"""From a case to a simulation that is fit to be watched."""
+
+from fempattern.case.case import Case
+from fempattern.errors import InputError
+from fempattern.simulation.discretisation import Meshed, mesh_size, shape_to_mesh
+from fempattern.simulation.run import Run
+from fempattern.simulation.simulation import Simulation
+
+# Beyond this a slider takes many seconds to answer, and nothing could be cancelled meanwhile.
+MAX_LIVE_NODES = 400_000
+
+
+def launch(case: Case, last: Run | None = None) -> tuple[Simulation, Run]:
+    """The simulation, and the run inside it. The mesh of `last` is kept if it still serves."""
+    changes: dict[str, object] = {"output.every": "never"}
+    is_capped = "max_nodes" not in case.settings.domain.model_fields_set
+    if is_capped:
+        changes["domain.max_nodes"] = MAX_LIVE_NODES
+    case = case.with_values(changes)
+    try:
+        run = Run(case, _same_mesh(case, last) if last else None)
+    except InputError as error:
+        if is_capped and "domain.max_nodes" in str(error):
+            raise InputError(
+                f"This case needs more than {MAX_LIVE_NODES:,} nodes, too many to steer as it "
+                "runs. Choose a coarser pattern, use `fempattern run`, or start `fempattern live` "
+                "with --set domain.max_nodes=5000000."
+            ) from None
+        raise
+    return Simulation._of(run), run
+
+
+def _same_mesh(case: Case, last: Run) -> Meshed | None:
+    before = last.problem
+    if case.domain is not before.domain or case.settings.domain != before.settings.domain:
+        return None
+    shape = shape_to_mesh(case)
+    size = mesh_size(case, shape) if shape else None
+    return Meshed(last.space, size) if size == last.mesh_size else None

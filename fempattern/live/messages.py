@@ -1,0 +1,110 @@
+"""All that a page may ask for over its WebSocket."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from fempattern.errors import InputError
+
+MAX_MESSAGE_BYTES = 1 << 16
+
+Text = Annotated[str, Field(max_length=500)]
+Number = Annotated[float, Field(gt=-1e300, lt=1e300)]
+Boundary = Literal["own", "no-flux", "fixed", "exchange", "periodic"]
+Start = Literal["own", "noise", "spike"]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Shown(Message):
+    """The page has drawn a frame, and has room for another."""
+
+    type: Literal["shown"]
+
+
+class Play(Message):
+    type: Literal["play"]
+    running: bool
+
+
+class Speed(Message):
+    type: Literal["speed"]
+    factor: Annotated[float, Field(ge=1 / 16, le=64)]
+
+
+class Parameters(Message):
+    type: Literal["parameters"]
+    values: Annotated[dict[Text, Number | Text], Field(min_length=1, max_length=100)]
+
+
+class Paint(Message):
+    """Dabs at nodes of the mesh with that serial number. `radius` is a share of its extent."""
+
+    type: Literal["paint"]
+    mesh: int
+    nodes: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1, max_length=256)]
+    radius: Annotated[float, Field(ge=1e-4, le=1)]
+    dark: bool
+
+
+class Look(Message):
+    """Keys of [output]. Those left out stay; a threshold of null is automatic."""
+
+    type: Literal["look"]
+    palette: Text = "fur"
+    species: Text | None = None
+    threshold: Number | None = None
+    dark: Literal["above", "below"] = "above"
+    mesh: bool = False
+
+
+class Restart(Message):
+    """Begin again at t = 0, with whichever of these are given."""
+
+    type: Literal["restart"]
+    start: Start | None = None
+    element: Literal["P1", "P2"] | None = None
+    boundary: Boundary | None = None
+
+
+class Reset(Message):
+    type: Literal["reset"]
+
+
+class Preset(Message):
+    """The empty name is the case that the server was started with."""
+
+    type: Literal["preset"]
+    name: Text
+
+
+Request = Shown | Play | Speed | Parameters | Paint | Look | Restart | Reset | Preset
+_READER: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="type")])
+
+
+def read_message(text: str | bytes) -> Request:
+    try:
+        return _READER.validate_json(text)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"][:3]))[:80] or "message"
+        raise InputError(
+            f"The server cannot use that {where}: {first['msg'][:200]}. Correct the value, or "
+            "reload the page."
+        ) from None
+
+
+def combined(earlier: object, later: object) -> Message | None:
+    """One message that does the work of two in a row, if there is one."""
+    match earlier, later:
+        case Parameters(), Parameters():
+            return later.model_copy(update={"values": earlier.values | later.values})
+        case Paint(), Paint() if earlier.model_copy(update={"nodes": later.nodes}) == later:
+            return later.model_copy(update={"nodes": sorted({*earlier.nodes, *later.nodes})})
+        case Look(), Look() if earlier.model_fields_set <= later.model_fields_set:
+            return later
+        case (Preset(), Preset()) | (Speed(), Speed()):
+            return later
+    return None

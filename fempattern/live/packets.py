@@ -1,0 +1,86 @@
+"""The mesh and the frames as bytes: a length, a JSON head, then arrays of 4-byte numbers."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from fempattern.fem.grid import Grid
+from fempattern.live.brush import size_of
+from fempattern.live.session import Session
+from fempattern.output.camera import find_pose
+from fempattern.simulation.discretisation import stretched
+
+_LANDMARKS = 2000
+# The coat has its full contrast once the field varies by this share of its size.
+_VIVID = 0.2
+_FAINTEST = 0.25
+
+
+def _packet(head: dict[str, Any], **arrays: np.ndarray) -> bytes:
+    kinds = {name: "<f4" if array.dtype.kind == "f" else "<u4" for name, array in arrays.items()}
+    listing = [[name, kinds[name], array.size] for name, array in arrays.items()]
+    text = json.dumps({**head, "arrays": listing}, allow_nan=False).encode()
+    text += b" " * (-len(text) % 4)
+    parts = [array.astype(kinds[name]).tobytes() for name, array in arrays.items()]
+    return b"".join([len(text).to_bytes(4, "little"), text, *parts])
+
+
+def _placed(nodes: np.ndarray, grid: Grid) -> np.ndarray:
+    """In 3D, near the origin and of size 1, since single precision cannot hold any units."""
+    placed = np.zeros((len(nodes), 3))
+    placed[:, : nodes.shape[1]] = (nodes - grid.nodes[0]) / np.ptp(grid.nodes, axis=0).max()
+    return placed
+
+
+def mesh_packet(session: Session) -> bytes:
+    run = session.run
+    grid, motion = run.space.grid, run.stage.system.motion
+    # Where the shape will be in the end, so that the page leaves room to grow.
+    landmarks = grid.nodes[:: len(grid.nodes) // _LANDMARKS + 1]
+    if motion:
+        landmarks = np.nan_to_num(motion.moved(landmarks, run.problem.outlook[-1][1]))
+    camera = np.eye(3) if grid.is_flat else find_pose(grid).camera(session.output.view)
+    head = {
+        "type": "mesh",
+        "serial": session.mesh_serial,
+        "flat": grid.is_flat,
+        "perCell": grid.cells.shape[1],
+        "camera": camera.ravel().tolist(),
+    }
+    nodes, landmarks = _placed(grid.nodes, grid), _placed(landmarks, grid)
+    return _packet(head, nodes=nodes, cells=grid.cells, landmarks=landmarks)
+
+
+def frame_packet(session: Session) -> bytes:
+    """Values go from 0 to 1 over their range, so that the faintest pattern keeps its digits."""
+    simulation, run, coat = session.simulation, session.run, session.coat()
+    values = simulation[coat.species]
+    low, high, threshold = float(values.min()), float(values.max()), coat.threshold_for(values)
+    if coat.is_faded:
+        shares, level = np.full(len(values), 0.5), 0.5 + float(np.sign(threshold - low) or 1)
+    else:
+        shares, level = (values - low) / (high - low), (threshold - low) / (high - low)
+    strength = math.sqrt((high - low) / (_VIVID * size_of(coat.levels[coat.species])))
+    head = {
+        "type": "frame",
+        "mesh": session.mesh_serial,
+        "t": simulation.t,
+        "steps": simulation.steps,
+        "parameters": simulation.model.parameters,
+        "low": low,
+        "high": high,
+        "threshold": coat.levels[coat.species]
+        if coat.is_faded and coat.threshold is None
+        else threshold,
+        "level": min(max(level, -1), 2),
+        "plain": coat.is_faded,
+        "contrast": 1 if coat.threshold is not None else min(max(strength, _FAINTEST), 1),
+    }
+    arrays = {"values": shares}
+    meshing = run.problem.settings.domain
+    if meshing.growth or meshing.stretch:
+        grid = stretched(run.stage.system.grid(run.t), meshing.stretch if run.stop_reason else None)
+        arrays["nodes"] = _placed(grid.nodes, run.space.grid)
+    return _packet(head, **arrays)

@@ -1,0 +1,95 @@
+"""What the page shows beside the picture, as plain data."""
+
+from typing import Any
+
+import numpy as np
+
+from fempattern.analysis.advice import sentence
+from fempattern.case.catalogue import grouped_titles
+from fempattern.live.session import Session
+from fempattern.output.style import PALETTES
+from fempattern.output.svg_chart import dispersion_svg
+from fempattern.simulation import checks
+from fempattern.simulation.fit import misfit
+
+_COLOUR_MAPS = ("viridis", "magma", "cividis", "coolwarm")
+# Above this, looking for the domain's modes after each change would hold up the run.
+_MOST_NODES_FOR_MODES = 60_000
+_SLOW_NODES = 100_000
+
+
+def catalogue(session: Session) -> dict[str, Any]:
+    return {"opened": session.choices.base.name, "groups": grouped_titles()}
+
+
+def controls(session: Session) -> dict[str, Any]:
+    simulation, choices, run, coat = (
+        session.simulation,
+        session.choices,
+        session.run,
+        session.coat(),
+    )
+    model, style = simulation.model, coat.style(session.output, np.zeros(1))
+    return {
+        "title": choices.base.settings.title or choices.base.name,
+        "preset": session.preset,
+        "state": session.state,
+        "speed": session.speed,
+        "stage": [run.index + 1, len(run.legs)],
+        "model": model.name,
+        "equations": [
+            [name, str(model.diffusion[name]), str(reaction)]
+            for name, reaction in model.reactions.items()
+        ],
+        "parameters": [
+            {
+                "name": name,
+                "value": model.constants.get(name, value),
+                # It picks one of the 42 sets of terms; there is nothing in between.
+                "range": [1, 42, 1] if (model.name, name) == ("barrio-cubic", "set") else None,
+            }
+            for name, value in model.parameters.items()
+        ],
+        "element": run.space.element,
+        "nodes": len(run.space.grid.nodes),
+        "boundary": choices.boundary,
+        "boundaries": session.boundary_kinds(),
+        "species": coat.species,
+        "dark": coat.dark,
+        "threshold": coat.threshold,
+        "mesh": style.mesh,
+        "palette": style.palette,
+        "palettes": list(dict.fromkeys([*PALETTES, *_COLOUR_MAPS, style.palette])),
+        "twoTone": style.is_two_tone,
+        "colours": style.colours().tobytes().hex(),
+        "needsFiles": bool(choices.base.files or run.initial.earlier),
+    }
+
+
+def prediction(session: Session, *, is_thorough: bool) -> dict[str, Any]:
+    """Unless `is_thorough`, it leaves out what takes too long to follow a slider."""
+    run, survey = session.run, session.run.stage.survey
+    cure = run.misfit
+    if is_thorough and not cure and run.space.size <= _MOST_NODES_FOR_MODES:
+        cure = misfit(survey, run.stage.system)
+    return {
+        "sentence": cure or sentence(survey),
+        "verdict": "misfit" if cure else survey.main.verdict if survey.states else "none",
+        "chart": dispersion_svg(*survey.main.curve()) if survey.states else "",
+    }
+
+
+def remarks(session: Session, *, is_thorough: bool) -> list[str]:
+    run = session.run
+    found = {kind: text for kind, text in run.warnings.items() if kind != "steered"}
+    if is_thorough and session.choices.parameters and "coarse" not in found:
+        case = session.choices.case()
+        if checks.before_start(case, run.space.mesh, run.stage.state)["coarse"]:
+            is_remade = run.mesh_size is not None and case.settings.domain.mesh_size == "auto"
+            cure = "Restart, for a finer one." if is_remade else "Use a finer one in the case file."
+            found["coarse"] = f"The mesh is too coarse for these parameters. {cure}"
+    if session.has_lost_stages:
+        found["stages"] = "Changing a parameter dropped the later stages. Restart to run them."
+    if run.space.size > _SLOW_NODES:
+        found["slow"] = f"With {run.space.size:,} nodes, frames and sliders are slow."
+    return [*found.values(), *run.problem.notes, *run.stage.survey.assumptions()]

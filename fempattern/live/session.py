@@ -1,0 +1,148 @@
+"""The one simulation that all open pages share, and what each request does to it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fempattern.case.case import Case, load_case
+from fempattern.case.catalogue import preset_paths
+from fempattern.errors import InputError, choose
+from fempattern.live import brush, messages
+from fempattern.live.choices import Choices, boundary_kinds
+from fempattern.live.launch import launch
+from fempattern.live.pacing import Pacer
+from fempattern.simulation.coat import Coat
+
+# A field that varies by less than this share of its size holds only rounding errors.
+ROUNDING = 1e-9
+_WORTH_A_REST = ("end", "settled", "faded")
+
+
+class Session:
+    """A request that fails leaves everything as it was.
+
+    Attributes:
+        state: running; paused; failed; or end, settled or faded, from which any change wakes it.
+        preset: the name of the preset, "" for the case as opened, None after an upload.
+        mesh_serial: goes up with each new mesh.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self._opened = case
+        self.preset: str | None = ""
+        self.speed, self.mesh_serial = 1.0, 0
+        self._begin(Choices(case))
+
+    def _begin(self, choices: Choices) -> None:
+        last = self.run if self.mesh_serial else None
+        self.simulation, self.run = launch(choices.case(), last)
+        self.mesh_serial += last is None or last.space is not self.run.space
+        self.choices, self.output, self._pacer = choices, choices.output(), Pacer(self.run)
+        self.state, self.has_lost_stages = "running", False
+
+    def use_shape(self, base: Case) -> None:
+        self._begin(replace(self.choices, base=base, boundary="own"))
+        self.preset = None
+
+    def boundary_kinds(self) -> dict[messages.Boundary, str]:
+        has_edge = bool(self.run.space.mesh.boundaries) or self.choices.boundary != "own"
+        return boundary_kinds(self.choices.base, has_edge=has_edge)
+
+    def coat(self) -> Coat:
+        coat = Coat.of(self.output, self.run.stage.survey)
+        noise = ROUNDING * brush.size_of(coat.levels[coat.species])
+        is_faded = np.ptp(self.simulation[coat.species]) <= noise or self.run.stop_reason == "faded"
+        return replace(coat, is_faded=bool(is_faded))
+
+    def advance(self) -> float:
+        """Go on by one frame, and say for how many seconds to show it."""
+        reason = self.run.stop_reason
+        try:
+            seconds = self._pacer.advance(self.speed)
+        except Exception:
+            self.state = "failed"
+            raise
+        if reason is None and self.run.stop_reason in _WORTH_A_REST:
+            self.state = self.run.stop_reason
+        return seconds
+
+    def obey(self, request: messages.Message) -> None:
+        match request:
+            case messages.Play(running=True) if self.state == "failed":
+                self._begin(self.choices)
+            case messages.Play() if self.state != "failed":
+                self.state = "running" if request.running else "paused"
+            case messages.Speed():
+                self.speed = request.factor
+            case messages.Parameters():
+                self._set_parameters(request)
+            case messages.Paint() if request.mesh == self.mesh_serial:
+                self.check_is_sound()
+                values = brush.painted(self.simulation, self.run, self.coat(), request)
+                self.simulation.set_values(**values)
+                self._wake()
+            case messages.Look():
+                self._set_look(request)
+            case messages.Restart():
+                self._restart(request)
+            case messages.Reset():
+                self._begin(Choices(self.choices.base))
+            case messages.Preset():
+                self._open(request.name)
+
+    def check_is_sound(self) -> None:
+        if self.state == "failed":
+            raise InputError("The run has failed. Restart it, or change a parameter, first.")
+
+    def _wake(self) -> None:
+        self._pacer.note_disturbance()
+        if self.state != "paused":
+            self.state = "running"
+
+    def _set_parameters(self, request: messages.Parameters) -> None:
+        model = self.simulation.model
+        values = {model.parameter(name): value for name, value in request.values.items()}
+        choices = replace(self.choices, parameters={**self.choices.parameters, **values})
+        if self.state == "failed":  # what blew up is no state to go on from
+            self._begin(choices)
+            return
+        has_stages_left = self.run.index < len(self.run.legs) - 1
+        self.simulation.set_parameters(**values)
+        self.choices = choices
+        self.has_lost_stages |= has_stages_left
+        self._wake()
+        if seeds := brush.reseeded(self.simulation, self.run, self.coat()):
+            self.simulation.set_values(**seeds)
+
+    def _set_look(self, request: messages.Look) -> None:
+        look = request.model_dump(exclude_unset=True, exclude={"type"})
+        if "species" in look:
+            look.setdefault("threshold", None)  # the old one was in another species' units
+        choices = replace(self.choices, look={**self.choices.look, **look})
+        output = choices.output()
+        Coat.of(output, self.run.stage.survey).style(output, np.zeros(1))  # refuses unknown names
+        self.choices, self.output = choices, output
+
+    def _restart(self, request: messages.Restart) -> None:
+        choices = self.choices.started_from(request.start) if request.start else self.choices
+        if request.boundary:
+            choose("boundary", request.boundary, self.boundary_kinds())
+        was_paused = self.state == "paused"
+        self._begin(
+            replace(
+                choices,
+                element=request.element or choices.element,
+                boundary=request.boundary or choices.boundary,
+            )
+        )
+        if was_paused:  # so that the start can be looked at, and painted on
+            self.state = "paused"
+
+    def _open(self, name: str) -> None:
+        case = self._opened
+        if name:
+            # Only through the catalogue: `load_case` would take the name for a path.
+            paths = preset_paths()
+            case = load_case(paths[name := choose("preset", name, paths)])
+        self._begin(Choices(case))
+        self.preset = name

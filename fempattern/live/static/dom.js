@@ -1,0 +1,31 @@
+// Small helpers for the page. Text only ever goes in as text.
+
+export const $ = (id) => document.getElementById(id);
+
+export function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+/** Fill a select with [value, label] pairs, without closing it when they are the same. */
+export function offer(select, pairs, chosen) {
+  const key = JSON.stringify(pairs);
+  if (select.dataset.key !== key) {
+    select.dataset.key = key;
+    select.replaceChildren(...pairs.map(([value, label]) => new Option(label, value)));
+  }
+  select.value = chosen;
+  select.disabled = pairs.length < 2;
+}
+
+export function short(number, digits = 4) {
+  const rounded = Number(number.toPrecision(digits));
+  const size = Math.abs(rounded);
+  return size && (size < 1e-4 || size >= 1e7) ? rounded.toExponential() : String(rounded);
+}
+
+export function showError(text) {
+  $("error-text").textContent = text;
+  $("error").hidden = !text;
+}
