@@ -70,7 +70,7 @@ def boundary_kinds(base: Case, *, has_edge: bool) -> dict[Boundary, str]:
     """The kinds that suit a case, with their labels."""
     is_periodic = bool(base.shape_keys.get("periodic"))
     if not (has_edge or is_periodic):
-        return {"own": "None: a closed surface"}
+        return {"own": "None (closed)"}
     kinds: dict[Boundary, str] = {"own": "No flux"}
     if is_periodic or base.settings.boundary:
         kinds = {"own": "As in the case", "no-flux": "No flux"}

@@ -105,6 +105,8 @@ def combined(earlier: object, later: object) -> Message | None:
             return later.model_copy(update={"nodes": sorted({*earlier.nodes, *later.nodes})})
         case Look(), Look() if earlier.model_fields_set <= later.model_fields_set:
             return later
-        case (Preset(), Preset()) | (Speed(), Speed()):
+        case Preset(), Preset():
+            return later
+        case Speed(), Speed():
             return later
     return None

@@ -12,6 +12,7 @@ from fempattern.live.choices import Choices, boundary_kinds
 from fempattern.live.launch import launch
 from fempattern.live.pacing import Pacer
 from fempattern.simulation.coat import Coat
+from fempattern.simulation.run import Run
 
 # A field that varies by less than this share of its size holds only rounding errors.
 ROUNDING = 1e-9
@@ -26,6 +27,8 @@ class Session:
         preset: the name of the preset, "" for the case as opened, None after an upload.
         mesh_serial: goes up with each new mesh.
     """
+
+    run: Run
 
     def __init__(self, case: Case) -> None:
         self._opened = case

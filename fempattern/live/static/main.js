@@ -21,8 +21,8 @@ function showBusy() {
   }, PATIENCE_MILLISECONDS);
 }
 
-const picture = new Picture($("picture"), () => send("shown"));
-const send = connect({
+const picture = new Picture($("picture"), () => transmit("shown"));
+const transmit = connect({
   catalogue: showCatalogue,
   prediction: showPrediction,
   remarks: showRemarks,
@@ -55,6 +55,13 @@ const send = connect({
     document.querySelectorAll("button, input, select").forEach((control) => (control.disabled = true));
   },
 });
+
+/** A new request makes the last complaint stale, unless the run still stands failed. */
+function send(type, fields) {
+  if (picture.look?.state !== "failed") showError("");
+  transmit(type, fields);
+}
+
 const showParameters = parameterRows(send);
 
 wireControls(send, picture);
