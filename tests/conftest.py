@@ -23,7 +23,8 @@ def cli(tmp_path, monkeypatch, capsys):
     from fempattern.cli import main
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
+    for process_wide in ("signal.signal", "gc.set_threshold", "gc.freeze"):
+        monkeypatch.setattr(process_wide, lambda *_: None)
 
     def call(*arguments):
         monkeypatch.setattr("sys.argv", ["fempattern", *map(str, arguments)])

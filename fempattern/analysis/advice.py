@@ -1,7 +1,7 @@
 """The prediction in one sentence, and the cure if no pattern will form."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 import numpy as np
 
@@ -63,7 +63,8 @@ def _why_stable(survey: Survey) -> str:
         else:
             cause = "every wave decays"
         return f"No lasting pattern: {cause}. {_other_parameter(survey)}"
-    lever = _lever(survey, lambda way: way.ratio, keeps=lambda way: way.jacobian)
+    names = frozenset().union(*(d.names for d in survey.model.diffusivities))
+    lever = _lever(survey, names, lambda way: way.ratio, keeps=lambda way: way.jacobian)
     if lever is None:
         slow, fast = (survey.model.species[k] for k in (main.activator, 1 - main.activator))
         return (
@@ -85,7 +86,9 @@ def misfit_sentence(survey: Survey, next_k2: float, is_first: bool, extent: floa
     assert survey.main.band
     factor = next_k2 / survey.main.band[1]
     cure = f"domain.size = {extent * math.sqrt(factor):.3g}"
-    if lever := _lever(survey, lambda way: way.band and way.band[1], keeps=_band_shape):
+    if lever := _lever(
+        survey, survey.model.constants, lambda way: way.band and way.band[1], keeps=_band_shape
+    ):
         name, value, power = lever
         cure = (
             f"{name} = {value * factor ** (1 / power):.3g}{' down' * (power < 0)}, or from {cure}"
@@ -101,12 +104,15 @@ def _band_shape(way: Dispersion) -> np.ndarray:
 
 def _lever(
     survey: Survey,
+    names: Container[str],
     quantity: Callable[[Dispersion], float | None],
     keeps: Callable[[Dispersion], np.ndarray],
 ) -> tuple[str, float, float] | None:
-    """A parameter, its value, and the power of it that `quantity` is proportional to."""
+    """One of the named parameters, its value, and the power of it that `quantity` is proportional to."""
     found = []
     for name, value in survey.model.constants.items():
+        if name not in names:
+            continue
         try:
             ways = [survey.main, *(survey.with_constant(name, value * n) for n in (2, 4))]
         except InputError:

@@ -99,7 +99,7 @@ class Dispersion:
         """Values of k², from 0, that cover all that happens."""
         natural = self.natural_k2 if len(self.natural_k2) else np.ones(1)
         sweep = np.geomspace(1e-3 * natural.min(), 1e3 * natural.max(), 160)
-        inside = np.linspace(*self.band, 9) if self.band and np.isfinite(self.band[1]) else []
+        inside = np.linspace(*self.band, 9) if self.band and np.isfinite(self.band[1]) else sweep
         return np.unique([0, *sweep, *inside])
 
     @cached_property

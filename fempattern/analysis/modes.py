@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from threadpoolctl import threadpool_limits
 
 from fempattern.analysis.dispersion import Dispersion
 from fempattern.errors import RunError
@@ -55,9 +56,11 @@ class Modes:
         else:
             inverse = LinearOperator(self._mass.shape, self._factor(k2).solve, dtype=float)
             start = np.random.default_rng(0).standard_normal(self.size)
-            values, vectors = eigsh(
-                self._stiffness, count, self._mass, k2, v0=start, OPinv=inverse, tol=1e-7
-            )
+            # ARPACK's products are small: threads make them several times slower.
+            with threadpool_limits(1):
+                values, vectors = eigsh(
+                    self._stiffness, count, self._mass, k2, v0=start, OPinv=inverse, tol=1e-7
+                )
             chosen = np.argsort(values)
         shapes = np.zeros((len(chosen), len(self._free)))
         shapes[:, self._free] = vectors.T[chosen]

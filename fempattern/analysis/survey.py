@@ -109,7 +109,7 @@ class Survey:
         state = steady_states.newton(self.model, self.main.state[:, None], place)[:, 0]
         return self._at(state, place)
 
-    def verdicts_at(self, place: Mapping[str, np.ndarray]) -> np.ndarray:
+    def verdicts_at(self, place: Mapping[str, Any]) -> np.ndarray:
         """The verdict at other places or values of constants; "none" without a steady state."""
         model, states, place = self.model, self.states_at(place), {**self.place, **place}
         jacobians = model.jacobian_at(states, place)

@@ -56,7 +56,8 @@ def _summary(path: Path) -> tuple[float, Record]:
         summary: dict[str, Any] = json.loads(text)
         if summary["format_version"] == FOLDER_FORMAT:
             entries = {field.name: summary[field.name] for field in fields(Record)}
-            return float(summary["t_end"]), Record(**entries | {"coat": Coat(**summary["coat"])})
+            entries["coat"] = Coat(**summary["coat"])
+            return float(summary["t_end"]), Record(**entries)
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{path} is damaged. Delete it to open the last frame instead.") from None
     raise InputError(f"{path} was written by a newer fempattern. Upgrade to open it.")

@@ -66,7 +66,10 @@ def merged(base: Tables, changes: Tables) -> Tables:
     if "file" in domain or str(domain.get("shape", old_shape)).lower() != old_shape:
         base["domain"] = {k: v for k, v in base.get("domain", {}).items() if k in _KEPT}
     old_name = str(base.get("model", {}).get("name")).lower()
-    if str(model.get("name", old_name)).lower() != old_name:
+    is_typed_anew = model.keys() >= {"reactions", "diffusion"} and "reactions" not in base.get(
+        "model", {}
+    )
+    if is_typed_anew or str(model.get("name", old_name)).lower() != old_name:
         base.pop("model", None)
     if changes.get("stage"):
         base["time"] = {k: v for k, v in base.get("time", {}).items() if k != "end"}

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so --help is instant."""
 
+import gc
 import os
 import sys
 
@@ -9,6 +10,8 @@ from fempattern.errors import FempatternError, InputError
 def main() -> None:
     # Threaded BLAS only competes with the solver's own threads, and is slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a million objects that all stay alive; searching them for garbage is wasted.
+    gc.set_threshold(200_000)
     from fempattern.cli.commands import app
     from fempattern.cli.console import complain
 
@@ -25,3 +28,5 @@ def main() -> None:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # and so is the search at exit

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from fempattern.errors import InputError, choose
 from fempattern.fem.grid import Grid
@@ -70,6 +69,8 @@ class Space:
         seams = self.mesh.seams
         if seams is None or len(seams) == 0:
             return None
+        from scipy.sparse.csgraph import connected_components  # slow to import
+
         left, right = (self.edge_nodes(seams[:, side]).ravel() for side in (0, 1))
         links = sparse.coo_array((np.ones(len(left)), (left, right)), shape=(count, count))
         groups = connected_components(links, directed=False)[1]

@@ -1,6 +1,7 @@
 """The dispersion curve as SVG text. Pages need it too often to wait for Matplotlib."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def dispersion_svg(k2: np.ndarray, rates: np.ndarray) -> str:
     def x(value: np.ndarray) -> np.ndarray:
         return np.interp(value, (0, k2[-1]), (_LEFT, _RIGHT))
 
-    def y(value: np.ndarray | float) -> np.ndarray:
+    def y(value: Any) -> Any:
         return np.interp(value, (low, high), (_BOTTOM, _TOP))
 
     def points(values: np.ndarray, shown: np.ndarray) -> str:

@@ -137,7 +137,7 @@ def fingerprint(problem: Problem) -> Fingerprint:
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Fingerprint:
-    flat = {}
+    flat: Fingerprint = {}
     for key, value in table.items():
         if key == "stage" and not prefix:
             value = {str(number): stage for number, stage in enumerate(value, 1)}

@@ -40,7 +40,7 @@ class Initial(Table):
     seed: Annotated[int, whole(0)] = 1
     noise_length: Positive | None = None
     noise_region: Formula = None
-    earlier: Any = Field(None, alias="from")
+    earlier: Any = Field(default=None, alias="from")
     values: dict[str, Formula] = Field(default_factory=dict)
     spikes: list[list[Number]] | None = None
     spike_radius: Positive | None = None

@@ -71,7 +71,7 @@ class StepAdvice:
         survey, main = self._survey, self._survey.main
         diffusion = np.outer(main.samples[::2], main.diffusion)
         # Waves on the edge of an oscillating band are tipped over by any explicit step.
-        keep = main.growth(main.samples[::2]) < -max(main.growth(0), 1e-9 * main.speed)
+        keep = main.growth(main.samples[::2]) < -max(float(main.growth(0)), 1e-9 * main.speed)
         keep &= bool(survey.states)
         if (stiffest := self._stiffest_diffusion) is not None:
             keep &= (diffusion <= stiffest).all(axis=1)

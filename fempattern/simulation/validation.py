@@ -72,8 +72,12 @@ def _explain(problem: Mapping[str, Any], path: tuple[str, ...]) -> str:
     return f"{where or 'The case'} {cause}, not {shown}."
 
 
+def _below(value: Any, limit: float) -> bool:
+    return bool(abs(value) < limit)
+
+
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and _below(value, 1e300)
 
 
 def amount(*words: str, least: float = 0, strict: bool = True, most: float = math.inf) -> Any:
@@ -122,7 +126,7 @@ def _formula(value: Any) -> Any:
     if _is_number(value):
         return (
             int(value)
-            if isinstance(value, numbers.Integral) and abs(value) < 2**53
+            if isinstance(value, numbers.Integral) and _below(value, 2**53)
             else float(value)
         )
     raise ValueError("must be a finite number or a formula in quotes")

@@ -78,9 +78,9 @@ def _update(
     c, d = load(blocks, scratch + 2), load(blocks, scratch + 3)
     # An entry that the target lacks has a stale slot, but then its update is exactly zero.
     for entry in range(np.uint64(first), np.uint64(last)):
-        slot, row = slots[members[entry]], values[np.uint64(4) * entry :]
-        total = add_scaled(add_scaled(load(values, slot), a, row[0]), b, row[1])
-        store(values, slot, add_scaled(add_scaled(total, c, row[2]), d, row[3]))
+        slot, own = slots[members[entry]], values[np.uint64(4) * entry :]
+        total = add_scaled(add_scaled(load(values, slot), a, own[0]), b, own[1])
+        store(values, slot, add_scaled(add_scaled(total, c, own[2]), d, own[3]))
     return cursor
 
 

@@ -81,7 +81,7 @@ def _list_members(
                     if len(members):
                         members[cursors[panel]] = row
                     cursors[panel] += 1
-                column = parents[column] if is_factor else count
+                column = parents[column] if is_factor else np.int64(count)
 
 
 def pack(pattern: sparse.csr_array, layout: Layout, entries: np.ndarray, out: np.ndarray) -> None:

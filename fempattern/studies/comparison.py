@@ -137,8 +137,9 @@ def _ladder(problem: Problem, levels: int) -> tuple[Shape, list[float]]:
     if isinstance(shape, Mesh):
         from fempattern.geometry.remesh import remeshable
 
-        is_kept = size == "auto" and not problem.settings.domain.remesh
-        shape, size = remeshable(shape), shape.mesh_size if is_kept else size
+        if size == "auto" and not problem.settings.domain.remesh:
+            size = shape.mesh_size
+        shape = remeshable(shape)
     size = min(mesh_size(problem, shape) if size == "auto" else size, shape.coarsest)
     nodes = 4.6 * shape.area / size**2
     ratio = 2 if nodes * 4**levels <= _LARGE_REFERENCE else math.sqrt(2)

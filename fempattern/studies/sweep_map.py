@@ -28,7 +28,7 @@ def kind_map(case: Case, rows: list[dict[str, Any]], first: str, second: str) ->
     axes = figure.add_subplot()
     (x, x_scale), (y, y_scale) = (_axis([row[key] for row in rows]) for key in (first, second))
     axes.set(xscale=x_scale, yscale=y_scale, xlim=x[[0, -1]], ylim=y[[0, -1]])
-    handles = []
+    handles: list[Any] = []
     survey = case.outlook[0][0]
     names = [
         spelled(key.removeprefix("model.parameters."), survey.model.constants)

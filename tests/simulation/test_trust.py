@@ -49,7 +49,7 @@ def test_the_textbook_stripes_are_called_a_transient():
 def test_every_model_patterns_the_cat(name):
     case = fp.load_case({"domain": {"shape": "cat"}, "model": {"name": name}})
     rate = abs(fp.analyze(case.model).fastest["growth_rate"])
-    result = run(case, end=20 / rate, tolerance=2e-3)
+    result = run(case, end=(80 if case.model.patch else 20) / rate, tolerance=2e-3)
     assert result.pattern.kind != "uniform"
     assert result.pattern.spots + result.pattern.holes > 8
     assert not result.warnings

@@ -83,7 +83,7 @@ def test_factor_and_solve(drawn, dt):
 
 @given(spaces())
 def test_elimination_tree_matches_a_dense_factor(drawn):
-    space, random = drawn
+    space, _ = drawn
     lower = np.tril(space.pattern.toarray(), -1)
     for column in range(space.size):
         if len(rows := np.flatnonzero(lower[:, column])):

@@ -1,0 +1,20 @@
+"""All benchmarks, as Markdown tables: python benchmarks/run.py [PART ...]. Needs Linux."""
+
+import argparse
+import importlib
+import tempfile
+from pathlib import Path
+
+PARTS = ("peers", "whole_process", "memory", "precision", "features", "sweeping")
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("parts", nargs="*", help=f"by default all: {', '.join(PARTS)}")
+parser.add_argument("--rounds", type=int, default=3, help="how often each contender runs")
+arguments = parser.parse_args()
+for name in arguments.parts or PARTS:
+    if name not in PARTS:
+        parser.error(f"unknown part {name}; choose from {', '.join(PARTS)}")
+    part = importlib.import_module(name)
+    print(f"## {part.__doc__}\n", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        part.run(Path(folder), arguments.rounds)
