@@ -8,7 +8,7 @@ import statistics
 import subprocess
 import sys
 from collections.abc import Callable
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 from websockets.sync.client import ClientConnection, connect
@@ -46,6 +46,14 @@ def latency(socket: ClientConnection, d: float) -> float:
     return perf_counter() - started
 
 
+def latency_of_a_drag(socket: ClientConnection, start: float) -> float:
+    """That of the last of many values, sent as fast as a dragged slider does."""
+    for index in range(30):
+        socket.send(json.dumps({"type": "parameters", "values": {"d": start + index / 30}}))
+        sleep(1 / 60)
+    return latency(socket, start + 1)
+
+
 def measure(socket: ClientConnection) -> None:
     frame_where(socket, lambda frame: frame["steps"] > 20)  # past compiling
     socket.send('{"type": "restart"}')
@@ -58,6 +66,10 @@ def measure(socket: ClientConnection) -> None:
     print(
         f"slider latency over {len(delays)} moves: median {statistics.median(delays):.0f} ms, "
         f"worst {max(delays):.0f} ms (aim: 200)"
+    )
+    drags = [1000 * latency_of_a_drag(socket, start) for start in (5.0, 6.5, 8.0, 9.5, 11.0)]
+    print(
+        f"at the end of a drag: median {statistics.median(drags):.0f} ms, worst {max(drags):.0f} ms"
     )
 
 

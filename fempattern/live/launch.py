@@ -23,8 +23,8 @@ def launch(case: Case, last: Run | None = None) -> tuple[Simulation, Run]:
         if is_capped and "domain.max_nodes" in str(error):
             raise InputError(
                 f"This case needs more than {MAX_LIVE_NODES:,} nodes, too many to steer as it "
-                "runs. Choose a coarser pattern, use `fempattern run`, or start `fempattern live` "
-                "with --set domain.max_nodes=5000000."
+                "runs. Choose a coarser pattern, use `fempattern run`, or start again with "
+                "`fempattern live CASE --set domain.max_nodes=5000000`."
             ) from None
         raise
     return Simulation._of(run), run

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NoReturn
+from typing import Any
 
 import uvicorn
 
@@ -23,10 +23,12 @@ from fempattern.live.uploads import Uploads
 LOOPBACK = "127.0.0.1"
 
 
-def serve(case: Case, port: int, announce: Callable[[str], Any]) -> NoReturn:
-    """Call `announce` with the page's address, and serve it until interrupted.
+def serve(
+    case: Case, port: int, announce: Callable[[str], Any], is_over: Callable[[], bool]
+) -> None:
+    """Call `announce` with the page's address, and serve it until `is_over`.
 
-    The calling thread computes, so that Ctrl-C reaches even a long piece of work.
+    The calling thread computes, so that a KeyboardInterrupt reaches even a long piece of work.
     """
     with _listener(port) as listener, TemporaryDirectory(prefix="fempattern-") as folder:
         port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
@@ -46,9 +48,10 @@ def serve(case: Case, port: int, announce: Callable[[str], Any]) -> NoReturn:
         thread.start()
         try:
             announce(f"http://{LOOPBACK}:{port}/{token}/")
-            while thread.is_alive():
+            while not is_over():
+                if not thread.is_alive():
+                    raise RunError("The web server has stopped. Start `fempattern live` again.")
                 loop.turn()
-            raise RunError("The web server has stopped. Start `fempattern live` again.")
         finally:
             loop.close()
             server.should_exit = True
