@@ -49,7 +49,9 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = content.decode(encoding or "cp1252", errors="replace")
+        # Western text is hardly ever valid UTF-8 by chance, so any that is marks a stray byte.
+        is_damaged = not content.decode("utf-8", errors="ignore").isascii()
+        text = content.decode(encoding or ("utf-8" if is_damaged else "cp1252"), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

@@ -54,7 +54,7 @@ def read_tables(path: Path, depth: int = 0) -> Tables:
 
 def with_base(raw: Mapping[str, Any], folder: Path, depth: int = 0) -> Tables:
     version = next((value for key, value in raw.items() if str(key).lower() == "format_version"), 1)
-    if version != CASE_FORMAT:
+    if str(version) != str(CASE_FORMAT):
         raise InputError(
             f"format_version is {version!r}, and this fempattern reads {CASE_FORMAT}. "
             "Upgrade fempattern."

@@ -11,7 +11,7 @@ def main() -> None:
     # Threaded BLAS only competes with the solver's own threads, and is slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a million objects that all stay alive; searching them for garbage is wasted.
-    gc.set_threshold(200_000)
+    gc.set_threshold(50_000)
     from fempattern.cli.commands import app
     from fempattern.cli.console import complain
 

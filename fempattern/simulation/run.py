@@ -88,7 +88,7 @@ class Run:
     def steer(self, state: np.ndarray, leg: Leg | None = None) -> None:
         """Go on from another state, and perhaps with `leg` in place of all that is left."""
         self.keep_first_frame()
-        start = self.t if leg else self.stage.start
+        start = self.t if leg or self.stage.watch else self.stage.start
         stage = StageRun(self.problem, self.space, leg or self.stage.leg, start)
         self.warnings.pop("step", None)
         self._begin(stage, state, self.t)

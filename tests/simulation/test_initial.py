@@ -113,6 +113,15 @@ def test_stepping_and_steering():
     assert simulation["u"] == pytest.approx(11.9)
 
 
+def test_a_disturbed_steady_state_is_waited_for_again():
+    simulation = fp.Simulation(heat(1, "1 - u"), SQUARE, mesh_size=0.5, limit=50)
+    simulation.advance(80)
+    simulation.set_values(u="1 + x")
+    assert simulation.stop_reason is None
+    with pytest.warns(fp.FempatternWarning):
+        assert simulation.run().stop_reason == "faded"
+
+
 def test_steps_by_hand_give_what_simulate_gives():
     options = {"scheme": "sbdf2", "dt": 1e-5, "end": 1e-3}
     simulation = fp.Simulation(MODEL, SQUARE, **options)
