@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -29,7 +30,8 @@ def picture(session: Session) -> Download:
     session.check_is_sound()
     result, coat = session.simulation.result(), session.coat()
     values = result[coat.species]
-    draw(result.grid, values, coat.style(session.output, values)).save(png := io.BytesIO(), "PNG")
+    style = replace(coat, threshold=session.threshold()).style(session.output, values)
+    draw(result.grid, values, style).save(png := io.BytesIO(), "PNG")
     return Download(f"{_stem(session)}.png", "image/png", png.getvalue())
 
 
@@ -37,7 +39,7 @@ def fields(session: Session) -> Download:
     session.check_is_sound()
     result, coat = session.simulation.result(), session.coat()
     values = result[coat.species]
-    arrays = {**result.fields, "pigment": pigment(values, coat.threshold_for(values), coat.dark)}
+    arrays = {**result.fields, "pigment": pigment(values, session.threshold(), coat.dark)}
     with TemporaryDirectory() as folder:
         write_vtu(path := Path(folder, "fields.vtu"), result.grid, arrays, time=result.t)
         return Download(f"{_stem(session)}.vtu", "application/octet-stream", path.read_bytes())

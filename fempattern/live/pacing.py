@@ -15,12 +15,13 @@ _MOST_HURRY = 16
 
 class Pacer:
     def __init__(self, run: Run) -> None:
-        self._run, self._disturbed = run, run.t
-        self._step_seconds = _WORK_SECONDS
+        self._run, self._speed = run, 1.0
+        self.note_disturbance()
 
     def note_disturbance(self) -> None:
         """Slow down again, since there is something new to see."""
-        self._disturbed, self._step_seconds = self._run.t, _WORK_SECONDS
+        self._disturbed = self._goal = self._run.t
+        self._step_seconds = _WORK_SECONDS
 
     def _pace(self) -> float:
         """Simulated time for each second."""
@@ -41,10 +42,13 @@ class Pacer:
             count = max(round(span / dt), 1)
             self._work(math.inf, run.steps + count)
             return min(max(FRAME_SECONDS, dt / pace), 1)
-        # Frames that divide the stage's own stops keep the step equal, and so keep its factors.
-        span = stage.scale * 2.0 ** round(math.log2(span / stage.scale))
-        until = stage.start + (math.floor((run.t - stage.start) / span + 1e-3) + 1) * span
-        self._work(until, math.inf)
+        # Each new step size costs a factorisation. So a goal is kept until it is reached, and
+        # goals divide the stage's own stops evenly.
+        if run.t >= self._goal * (1 - 1e-12) or speed != self._speed:
+            span = stage.scale * 2.0 ** round(math.log2(span / stage.scale))
+            self._goal = stage.start + (math.floor((run.t - stage.start) / span + 1e-3) + 1) * span
+            self._speed = speed
+        self._work(self._goal, math.inf)
         return FRAME_SECONDS
 
     def _work(self, until: float, last_step: float) -> None:

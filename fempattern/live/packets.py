@@ -57,7 +57,7 @@ def frame_packet(session: Session) -> bytes:
     """Values go from 0 to 1 over their range, so that the faintest pattern keeps its digits."""
     simulation, run, coat = session.simulation, session.run, session.coat()
     values = simulation[coat.species]
-    low, high, threshold = float(values.min()), float(values.max()), coat.threshold_for(values)
+    low, high, threshold = float(values.min()), float(values.max()), session.threshold()
     if coat.is_faded:
         shares, level = np.full(len(values), 0.5), 0.5 + float(np.sign(threshold - low) or 1)
     else:

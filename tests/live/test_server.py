@@ -108,6 +108,12 @@ def test_ctrl_c_ends_it_cleanly_in_the_middle_of_a_run(own_server, server, join)
     assert errors.splitlines()[1:] == ["Stopped."]
 
 
+def test_it_listens_on_loopback_only():
+    server = pytest.importorskip("fempattern.live.server")
+    with server._listener(0) as listener:
+        assert listener.getsockname()[0] == "127.0.0.1"
+
+
 def test_a_taken_port_is_explained(server, cli):
     status, _, errors = cli("live", "cat", "--no-browser", "--port", server.port)
     assert status == 2 and f"Cannot listen on port {server.port}" in errors

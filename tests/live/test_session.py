@@ -63,6 +63,15 @@ def test_a_faded_pattern_is_plain_and_grows_again():
     assert np.ptp(session.simulation["s"]) > 10 and frame(session)["contrast"] == 1
 
 
+def test_skin_that_a_spike_has_not_reached_stays_light():
+    session = opened(**{"domain.width": 8})
+    session.obey(message("restart", start="spike"))
+    simulation = session.simulation
+    simulation.advance(2 * session.run.stage.scale)
+    is_dark, x = simulation["s"] > session.threshold(), simulation.nodes[:, 0]
+    assert 0 < np.ptp(x[is_dark]) < 0.5 * np.ptp(x)
+
+
 def test_nothing_is_computed_without_a_page(tmp_path):
     session = opened()
     loop = Loop(session, Uploads(tmp_path))
