@@ -14,8 +14,8 @@ _EXTRA = ("starlette", "uvicorn", "websockets")
 def serve_case(case: Case, port: int, *, browser: bool) -> None:
     if missing := [name for name in _EXTRA if find_spec(name) is None]:
         raise InputError(
-            f"The live page needs {', '.join(missing)}. Install the extra with: "
-            'pip install "fempattern[live]", or in a clone: pip install ".[live]"'
+            f"The live page needs {', '.join(missing)}. Install the extra fempattern[live], "
+            f"or just its packages: pip install {' '.join(_EXTRA)}"
         )
     from fempattern.live.server import serve
 

@@ -16,7 +16,6 @@ from fempattern.simulation.run import Run
 
 # A field that varies by less than this share of its size holds only rounding errors.
 ROUNDING = 1e-9
-_UNTOUCHED = 1e-4  # of the range
 _WORTH_A_REST = ("end", "settled", "faded")
 
 
@@ -59,11 +58,8 @@ class Session:
         return replace(coat, is_faded=bool(is_faded))
 
     def threshold(self) -> float:
-        """Skin that a spike has not reached lies at the steady state, and is to stay light."""
         coat = self.coat()
-        values = self.simulation[coat.species]
-        margin = _UNTOUCHED * float(np.ptp(values)) * (coat.threshold is None)
-        return coat.threshold_for(values) + (margin if coat.dark == "above" else -margin)
+        return coat.threshold_for(self.simulation[coat.species])
 
     def advance(self) -> float:
         """Go on by one frame, and say for how many seconds to show it."""

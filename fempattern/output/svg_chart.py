@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 _WIDTH, _HEIGHT = 460, 250
-_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 446, 12, 208
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 436, 12, 208
 
 
 def rate_limits(rates: np.ndarray) -> tuple[float, float]:
@@ -24,37 +24,37 @@ def _ticks(low: float, high: float) -> np.ndarray:
     return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
 
 
+def _text(x: float, y: float, text: str, anchor: str = "middle", turn: int = 0) -> str:
+    place = f"translate({x:.1f},{y:.1f}) rotate({turn})"
+    return f'<text transform="{place}" text-anchor="{anchor}">{text}</text>'
+
+
 def dispersion_svg(k2: np.ndarray, rates: np.ndarray) -> str:
     low, high = rate_limits(rates)
+    width, height = _RIGHT - _LEFT, _BOTTOM - _TOP
 
-    def x(value: np.ndarray) -> np.ndarray:
-        return np.interp(value, (0, k2[-1]), (_LEFT, _RIGHT))
+    def x(value: Any) -> Any:
+        return _LEFT + width * value / k2[-1]
 
     def y(value: Any) -> Any:
-        return np.interp(value, (low, high), (_BOTTOM, _TOP))
+        return _TOP + height * np.minimum((high - value) / (high - low), 10)
 
-    def points(values: np.ndarray, shown: np.ndarray) -> str:
-        return " ".join(
-            f"{a:.1f},{b:.1f}" for a, b in zip(x(k2[shown]), y(values[shown]), strict=True)
-        )
+    def points(values: np.ndarray) -> str:
+        return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x(k2), y(values), strict=True))
 
-    visible = rates >= low
-    visible = visible | np.append(visible[1:], False) | np.append(False, visible[:-1])
-    zero = float(y(0))
+    zero = f"{y(0):.1f}"
+    shaded = f"{_LEFT},{zero} {points(np.maximum(rates, 0))} {_RIGHT},{zero}"
+    axes = f"M{_LEFT},{_TOP}V{_BOTTOM}H{_RIGHT}M{_LEFT},{zero}H{_RIGHT}"
     parts = [
-        f'<polygon fill="#e3b778" points="{_LEFT},{zero:.1f} {points(np.maximum(rates, 0), k2 >= 0)} {_RIGHT},{zero:.1f}"/>',
-        f'<path d="M{_LEFT},{_TOP}V{_BOTTOM}H{_RIGHT}M{_LEFT},{zero:.1f}H{_RIGHT}" fill="none" stroke="#8a8178"/>',
-        f'<polyline fill="none" stroke="#33211a" stroke-width="2" points="{points(rates, visible)}"/>',
-        *(
-            f'<text x="{x(t):.1f}" y="{_BOTTOM + 16}" text-anchor="middle">{t:g}</text>'
-            for t in _ticks(0, k2[-1])
-        ),
-        *(
-            f'<text x="{_LEFT - 6}" y="{y(t) + 4:.1f}" text-anchor="end">{t:g}</text>'
-            for t in _ticks(low, high)
-        ),
-        f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_HEIGHT - 6}" text-anchor="middle">squared wavenumber k²</text>',
-        f'<text transform="translate(12,{(_TOP + _BOTTOM) / 2}) rotate(-90)" text-anchor="middle">growth rate</text>',
+        f'<clipPath id="plot"><rect width="{_WIDTH}" height="{_BOTTOM}"/></clipPath>',
+        f'<polygon fill="#e3b778" points="{shaded}"/>',
+        f'<path d="{axes}" fill="none" stroke="#8a8178"/>',
+        '<polyline clip-path="url(#plot)" fill="none" stroke="#33211a" stroke-width="2" '
+        f'points="{points(rates)}"/>',
+        *(_text(x(tick), _BOTTOM + 16, f"{tick:g}") for tick in _ticks(0, k2[-1])),
+        *(_text(_LEFT - 6, y(tick) + 4, f"{tick:g}", "end") for tick in _ticks(low, high)),
+        _text(_LEFT + width / 2, _HEIGHT - 6, "squared wavenumber k²"),
+        _text(12, _TOP + height / 2, "growth rate", turn=-90),
     ]
     return (
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Dispersion curve" '

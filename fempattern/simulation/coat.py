@@ -14,6 +14,7 @@ from fempattern.simulation.validation import validated
 
 # A field that varies by less than this share of its size counts as uniform.
 FLAT = 1e-4
+_ROUNDING = 1e-12
 _COAT_KEYS = ("species", "threshold", "dark")
 
 
@@ -63,6 +64,10 @@ class Coat:
         if self.is_faded:  # the sign of rounding errors is no pattern
             margin = FLAT * (size if size > 1e-6 else 1)
             return high + margin if self.dark == "above" else low - margin
+        margin = FLAT * (high - low) + _ROUNDING * size
+        if np.mean(np.abs(values - level) <= margin) > 0.2:
+            # Skin that a spike has not reached lies at the steady state, and stays light.
+            return level + margin if self.dark == "above" else level - margin
         margin = 0.05 * (high - low)
         if high - low > 100 * FLAT * size and not low + margin < level < high - margin:
             return (low + high) / 2  # the pattern lies to one side of the steady state

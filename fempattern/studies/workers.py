@@ -80,7 +80,7 @@ def _dask_client(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            'A scheduler needs Dask. Install it with: pip install "fempattern[cluster]"'
+            'A scheduler needs Dask. Install it with: pip install "dask[distributed]"'
         ) from None
     try:
         return Client(address, timeout=10, set_as_default=False)

@@ -59,6 +59,12 @@ def test_spikes(spikes, centres):
     assert result["u"][distance > 0.2] == pytest.approx(1.23)
 
 
+def test_skin_that_a_spike_has_not_reached_stays_light():
+    result = run(MODEL, SQUARE.scaled(3), end=0.002, initial={"spikes": "centre"})
+    assert result["pigment"].any()
+    assert not result["pigment"][np.linalg.norm(result.nodes - 1.5, axis=1) > 0.7].any()
+
+
 def test_an_earlier_result_is_interpolated(tmp_path):
     earlier = start(mesh_size=0.2, initial={"values": {"u": "1 + x*y", "v": "2 - y^2"}})
     earlier.save(tmp_path / "earlier")
