@@ -108,7 +108,7 @@ def _lever(
     quantity: Callable[[Dispersion], float | None],
     keeps: Callable[[Dispersion], np.ndarray],
 ) -> tuple[str, float, float] | None:
-    """One of the named parameters, its value, and the power of it that `quantity` is proportional to."""
+    """Of the named parameters, one that `quantity` is a power of; its value; that power."""
     found = []
     for name, value in survey.model.constants.items():
         if name not in names:

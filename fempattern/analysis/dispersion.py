@@ -164,7 +164,7 @@ class Dispersion:
 
     @property
     def conditions(self) -> dict[str, bool]:
-        """Turing's four conditions, for two species; d is the second's diffusivity over the first's."""
+        """Turing's four, for two species; d is the second diffusivity over the first."""
         if len(self.state) != 2:
             return {}
         (fu, gv), (du, dv) = np.diag(self.jacobian), self.diffusion

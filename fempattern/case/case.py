@@ -40,7 +40,8 @@ class Case(Problem):
     _source_keys: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"<Case '{self.name}': {self.model.name} on {self.shape_keys.get('shape', 'its own domain')}>"
+        shape = self.shape_keys.get("shape", "its own domain")
+        return f"<Case '{self.name}': {self.model.name} on {shape}>"
 
     def with_values(self, values: Mapping[str, Any]) -> Case:
         """The case with dotted keys set, such as {"model.parameters.gamma": 900}."""

@@ -24,7 +24,7 @@ class ModelKeys(Table):
 
 
 def build_model(table: Any, used: set[str] | None = None) -> Model:
-    """`used` holds the names in the case's formulas; only those may be added to a built-in model."""
+    """`used` holds the names in the case's formulas; a built-in model gains only those."""
     keys = validated(ModelKeys, table, "model").model_dump(exclude_unset=True)
     name = keys.pop("name", None)
     if "reactions" in keys:
@@ -36,7 +36,8 @@ def build_model(table: Any, used: set[str] | None = None) -> Model:
         return Model(name=name or "custom", **{"diffusion": {}, **keys})
     if name is None:
         raise InputError(
-            '[model] needs either a name such as "thomas", or [model.reactions] and [model.diffusion].'
+            '[model] needs either a name such as "thomas", or the tables [model.reactions] and '
+            "[model.diffusion]."
         )
     model = MODELS[choose("model", name.replace("_", "-").replace(" ", "-"), MODELS)]()
     parameters = keys.pop("parameters", {})

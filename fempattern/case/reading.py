@@ -39,7 +39,8 @@ def locate(source: PathLike, folder: Path = Path()) -> Path:
         raise InputError(f"The case file {path} does not exist. Check its name and folder.")
     guess = suggestion(str(source), presets)
     raise InputError(
-        f"'{source}' is neither a file nor a preset. {guess + ' ' if guess.startswith('Did') else ''}"
+        f"'{source}' is neither a file nor a preset. "
+        f"{guess + ' ' if guess.startswith('Did') else ''}"
         "`fempattern presets` lists the presets."
     )
 

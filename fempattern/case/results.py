@@ -71,6 +71,6 @@ def _unfinished(folder: Path, frames: Frames, case: Description) -> Result:
     last, output, species = frames[-1], case.output, case.model.species
     levels = {name: float(frames[0][name].mean()) for name in species}
     coat = Coat(output.species or species[0], output.dark or "above", output.threshold, levels)
-    warning = f"This run has not finished; its last frame is at t = {last.t:.4g}. Continue it with --resume."
+    warning = f"This run was cut off after t = {last.t:.4g}. Continue it with --resume."
     record = Record("interrupted", 0, {}, [warning], "", [], coat, 0.0)
     return Result(last.t, last.grid, last.fields, frames, record, case)

@@ -48,7 +48,8 @@ def mesh_source(
 def _in_words(mesh: Mesh) -> str:
     facts = describe(mesh)
     lines = [
-        f"{'A flat mesh' if mesh.is_flat else 'A surface'} of {facts['vertices']:,} vertices and {facts['triangles']:,} triangles.",
+        f"{'A flat mesh' if mesh.is_flat else 'A surface'} of {facts['vertices']:,} vertices "
+        f"and {facts['triangles']:,} triangles.",
         f"  area            {facts['curved_area']:.7g}",
         f"  mesh size       {mesh.mesh_size:.3g}",
         f"  smallest angle  {facts['min_angle']:.1f}°",

@@ -52,7 +52,8 @@ def sweep_case(
     if not quiet:
         show(str(found))
         tell(
-            f"{tally(found.rows)} {found.computed} computed now. In {options['out']}: sweep.csv, sheet.png and report.html."
+            f"{tally(found.rows)} {found.computed} computed now. In {options['out']}: "
+            "sweep.csv, sheet.png and report.html."
         )
     if len(failed) == len(found.rows):
         raise typer.Exit(1)

@@ -1,4 +1,4 @@
-"""Offline HTML pages. Whatever is put into one is escaped, unless it is marked as our own markup."""
+"""Offline HTML pages. All content is escaped, unless a template marks it as our own."""
 
 import base64
 import io
@@ -20,7 +20,8 @@ def embedded(image: Image.Image, *, small: bool = False) -> str:
         image.save(buffer, "JPEG", quality=85)
     else:
         image.save(buffer, "PNG", compress_level=3)
-    return f"data:image/{'jpeg' if small else 'png'};base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    content = base64.b64encode(buffer.getvalue()).decode()
+    return f"data:image/{'jpeg' if small else 'png'};base64,{content}"
 
 
 def write_page(path: Path, template: str, **content: Any) -> None:

@@ -108,5 +108,5 @@ def unfinished(outcome: str | None, t: float) -> str | None:
             "wait longer, or give time.end."
         )
     if outcome == "oscillating":
-        return f"The solution oscillates and has no steady state; the picture is one moment, t = {t:.4g}."
+        return f"The solution keeps oscillating; the picture shows one moment, t = {t:.4g}."
     return None

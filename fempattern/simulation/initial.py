@@ -194,7 +194,8 @@ def _interpolated(earlier: Earlier, system: System) -> np.ndarray:
     species, space = system.model.species, system.space
     if missing := [name for name in species if name not in earlier.fields]:
         raise InputError(
-            f"initial.from has no array '{missing[0]}', only {', '.join(earlier.fields) or 'none'}. "
+            f"initial.from has no array '{missing[0]}', only "
+            f"{', '.join(earlier.fields) or 'none'}. "
             "Use the result of a model with the same species."
         )
     values, nodes = (

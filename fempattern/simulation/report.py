@@ -39,7 +39,8 @@ def outcome(summary: Mapping[str, Any]) -> str:
             "holes": f"{pattern['holes']} light spots",
             "mixed": "spots and stripes",
         }
-        found = f"{kinds.get(pattern['kind'], pattern['kind'])}, wavelength {pattern['wavelength']:.3g}, {pattern['dark_fraction']:.0%} dark"
+        scale = f"wavelength {pattern['wavelength']:.3g}, {pattern['dark_fraction']:.0%} dark"
+        found = f"{kinds.get(pattern['kind'], pattern['kind'])}, {scale}"
     return f"{_ENDINGS[summary['stop_reason']]} t = {summary['t_end']:.4g}: {found}."
 
 

@@ -60,7 +60,8 @@ class Result(Frame):
     _case: Description = field(repr=False)
 
     def __repr__(self) -> str:
-        return f"<Result: {self.model.name} at t = {self.t:.4g} ({self.stop_reason}), {len(self.nodes):,} nodes>"
+        moment = f"t = {self.t:.4g} ({self.stop_reason})"
+        return f"<Result: {self.model.name} at {moment}, {len(self.nodes):,} nodes>"
 
     def _repr_png_(self) -> bytes:
         self.plot(width=600).save(buffer := io.BytesIO(), "PNG")

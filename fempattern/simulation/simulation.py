@@ -162,6 +162,6 @@ class Simulation:
                 changed[name] = np.asarray(value)[space.node_of_unknown]
             else:
                 raise InputError(
-                    f"{name} needs one finite value for each of the {len(space.unknown_of_node)} nodes."
+                    f"{name} needs one finite value for each of the {len(self.nodes)} nodes."
                 )
         self._run.steer(stage.system.impose(np.array(list(changed.values()), float), self.t))

@@ -54,7 +54,7 @@ class StepAdvice:
 
     @cached_property
     def _stiffest_diffusion(self) -> np.ndarray | None:
-        """For each species, a bound on the decay rate of the mesh's shortest wave, if it matters."""
+        """For explicit schemes, a bound on how fast each species' shortest wave decays."""
         if self._scheme.family != "runge-kutta":
             return None
         t, matrix = self._start[1], self._system.space.matrix

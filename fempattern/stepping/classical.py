@@ -126,7 +126,7 @@ class Lagged(OneStep):
 
 
 class Alternating(OneStep):
-    """Peaceman–Rachford: half a step implicit along x, half along y, the order swapped each time."""
+    """Peaceman–Rachford: half a step implicit along x and half along y, in turns."""
 
     def __init__(self, system: System, state: np.ndarray, t: float) -> None:
         if not system.space.grid.is_flat or system.model.anisotropy:

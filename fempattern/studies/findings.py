@@ -25,7 +25,7 @@ def cheaper(rows: Sequence[Row]) -> str:
         return "No run has the reference's own pattern, so these errors cannot rank the elements."
     for element, other in (("P1", "P2"), ("P2", "P1")):
         if not ladders[other]:
-            return f"{element} is the better choice: on these meshes only it finds the reference's own pattern."
+            return f"{element} is the better choice: only it finds the reference's own pattern."
     target = max(min(row["l2_error"] for row in ladder) for ladder in ladders.values())
 
     def cost(element: str, column: str) -> float:
@@ -36,7 +36,10 @@ def cheaper(rows: Sequence[Row]) -> str:
     best, other = sorted(ladders, key=lambda element: cost(element, "seconds"))
     nodes = {element: float(f"{cost(element, 'nodes'):.2g}") for element in ladders}
     spent = {e: f"{nodes[e]:,.0f} nodes and {cost(e, 'seconds'):.2g} s" for e in ladders}
-    return f"For an error of {100 * target:.2g}%, {best} is cheaper: it needs about {spent[best]}, and {other} {spent[other]}."
+    return (
+        f"For an error of {100 * target:.2g}%, {best} is cheaper: it needs about "
+        f"{spent[best]}, and {other} {spent[other]}."
+    )
 
 
 def about_orders(rows: Sequence[Row], mesh: Mesh) -> str | None:

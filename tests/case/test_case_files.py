@@ -141,7 +141,8 @@ def test_a_misspelt_parameter_of_a_typed_model_is_not_ignored():
 def test_paths_are_relative_to_the_case_and_a_base_is_merged(tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "in" / "skin.csv").write_text("0,0\n2,0\n2,1\n0,1\n")
-    text = 'base = "cat"\n[domain]\nfile = "skin.csv"\n[model.parameters]\nK = "0.1 + tilt*y"\ntilt = 0.01\n'
+    text = 'base = "cat"\n[domain]\nfile = "skin.csv"\n'
+    text += '[model.parameters]\nK = "0.1 + tilt*y"\ntilt = 0.01\n'
     case = fp.load_case(small_case(tmp_path / "in", text))
     assert case.domain.area == pytest.approx(2)
     assert case.model.parameters["gamma"] == 2500

@@ -184,7 +184,8 @@ def test_presets_are_listed_and_written_out_whole(cli):
 
 
 def test_help_loads_no_numerics():
-    code = "import sys, fempattern.cli.commands; print({'numpy', 'pydantic', 'rich'} & set(sys.modules))"
+    code = "import sys, fempattern.cli.commands\n"
+    code += "print({'numpy', 'pydantic', 'rich'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
