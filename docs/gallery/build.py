@@ -1,0 +1,168 @@
+"""Rebuild docs/gallery.md, its pictures and the README's lead picture.
+
+With names, only those presets are run again; the page and the lead picture are always rebuilt,
+from the pictures that are there. A preset's caption is the comment at the top of its file.
+"""
+
+import argparse
+import itertools
+import time
+import warnings
+from pathlib import Path
+
+from PIL import Image, PngImagePlugin
+
+import fempattern as fp
+from fempattern.case.catalogue import grouped_titles, preset_paths
+from fempattern.output.sheet import contact_sheet
+
+FOLDER = Path(__file__).parent
+
+HEAD = """\
+# Gallery
+
+Every preset, as its command draws it. `fempattern init NAME` writes one out to edit, and
+`--set key=value` changes it for one run. "Reported" means the published outcome for those
+parameters; where it does not appear, the caption says what does.
+
+![A flat cat, a whole cat, a tail, rosettes and a zebra's pelt](gallery/lead.png)
+
+`python docs/gallery/build.py` rebuilds this page and its pictures, and
+`python docs/gallery/build.py leopard zebra` runs only the presets named.
+"""
+INTRODUCTIONS = {
+    "Cats": "Thomas kinetics, with the same parameters from nose to tail.",
+    "Tails and legs": "Open cones, each shown whole and cut open.",
+    "Coats": "Stages, thresholds and directed diffusion give coats that plain kinetics do not.",
+    "Size ladder": (
+        "One slim pelt and one set of Schnakenberg kinetics, at eight values of gamma. The pelt's "
+        "size and the seed are chosen so that the first three rungs come out as reported."
+    ),
+    "Chemistry": "The Lengyel–Epstein model of the CIMA reaction, in four regimes of a and b.",
+    "Fish": (
+        "The `barrio-cubic` model, whose parameter `set` picks one of 42 sets of cubic terms. "
+        "Quadratic terms (`r2`) favour spots, and cubic terms stripes. The start matters as much "
+        "as the parameters."
+    ),
+}
+# Presets that also get a row of small pictures: at these times, or with these options.
+MOMENTS = {
+    "leopard": (2000, 2005, 2014, 2026.7),
+    "jaguar": (2000, 2006, 2015, 2029.2),
+    "cima-frozen": (3, 10, 20, 150),
+    "cima-oscillation": (34, 36, 38, 40),
+    "fish-semicircle": (1500, 3000),
+    "fish-twinkling": (2880, 2940, 3000),
+}
+OPTIONS = {
+    **{name: [{"view": "unrolled"}] for name in grouped_titles()["Tails and legs"]},
+    "giraffe": [{"threshold": 1.2}, {"threshold": 1.5}],
+}
+# Left, top, width and height of the box that each picture is fitted into.
+LEAD_SIZE = (2000, 860)
+LEAD = {
+    "cat": (30, 20, 330, 820),
+    "cat-3d": (380, 20, 930, 820),
+    "tail-leopard": (1330, 30, 650, 170),
+    "leopard-petals": (1350, 220, 310, 310),
+    "angelfish": (1330, 570, 350, 260),
+    "zebra": (1680, 220, 310, 610),
+}
+WIDTHS = {"cat": 1200, "cat-3d": 1400, "zebra": 1000, "size-7": 900, "size-8": 1400}
+
+
+def save(image: Image.Image, name: str, **notes: str) -> None:
+    """As a PNG of at most 256 colours, with the notes as text chunks."""
+    chunks = PngImagePlugin.PngInfo()
+    for key, text in notes.items():
+        chunks.add_text(key, text)
+    image = image.convert("RGB").quantize(256, dither=Image.Dither.NONE)
+    image.save(FOLDER / f"{name}.png", optimize=True, pnginfo=chunks)
+
+
+def extra_picture(name: str, result: fp.Result) -> Image.Image | None:
+    if name == "angelfish":
+        return result.plot_frames(count=6, width=260)
+    if name in MOMENTS:
+        moments = [result.at(t) for t in MOMENTS[name]]
+        images = [moment.plot(width=200) for moment in moments]
+        labels = [f"t = {moment.t:.5g}" for moment in moments]
+    elif name in OPTIONS:
+        images = [result.plot(width=440, **options) for options in OPTIONS[name]]
+        labels = [", ".join(f"{k} = {v}" for k, v in options.items()) for options in OPTIONS[name]]
+    else:
+        return None
+    return contact_sheet(images, labels, columns=len(images))
+
+
+def draw(name: str, threads: int | None) -> None:
+    start = time.perf_counter()
+    frames = {} if name in MOMENTS or name == "angelfish" else {"every": "never"}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fp.FempatternWarning)
+        result = fp.simulate(fp.load_case(name), threads=threads, **frames)
+    seconds = time.perf_counter() - start
+    ending = {"end": "runs to", "settled": "settles by", "faded": "fades by"}[result.stop_reason]
+    run = f"{len(result.nodes):,} nodes; {ending} t = {result.t:.4g}."
+    save(result.plot(width=WIDTHS.get(name, 700)), name, run=run)
+    if (extra := extra_picture(name, result)) is not None:
+        save(extra, f"{name}-more")
+    pattern = result.pattern
+    print(f"{name}: {seconds:.0f} s, {run} {pattern.kind}, {pattern.spots} dark patches")
+    print(*(f"    {warning}\n" for warning in result.warnings), sep="", end="", flush=True)
+
+
+def draw_lead() -> None:
+    lead = Image.new("RGB", LEAD_SIZE, "white")
+    for name, (left, top, width, height) in LEAD.items():
+        with Image.open(FOLDER / f"{name}.png") as picture:
+            image = picture.convert("RGB")
+        image.thumbnail((width, height), Image.Resampling.LANCZOS)
+        lead.paste(image, (left + (width - image.width) // 2, top + (height - image.height) // 2))
+    lead.save(FOLDER / "lead.png", optimize=True)
+
+
+def caption(name: str) -> str:
+    lines = preset_paths()[name].read_text("utf-8").splitlines()
+    comment = itertools.takewhile(lambda line: line.startswith("#"), lines)
+    return " ".join(line.lstrip("# ") for line in comment)
+
+
+def row(name: str, title: str) -> str:
+    with Image.open(FOLDER / f"{name}.png") as picture:
+        run, width = picture.info["run"], round(280 * picture.width / max(picture.size))
+    parts = [f"**{title}**", f"`fempattern run {name}`", caption(name), f"<sub>{run}</sub>"]
+    if (FOLDER / f"{name}-more.png").exists():
+        parts.append(f'<img src="gallery/{name}-more.png" alt="More views of {name}" width="460">')
+    image = f'[<img src="gallery/{name}.png" alt="{title}" width="{width}">](gallery/{name}.png)'
+    return f"| {image} | {'<br><br>'.join(parts)} |"
+
+
+def page() -> str:
+    groups = grouped_titles()
+    links = (f"[{group}](#{group.lower().replace(' ', '-')})" for group in groups)
+    lines = [HEAD, " · ".join(links)]
+    for group, titles in groups.items():
+        lines += ["", f"## {group}", "", INTRODUCTIONS[group], ""]
+        lines += ["| Picture | Preset |", "|:-:|---|", *itertools.starmap(row, titles.items())]
+    return "\n".join(lines) + "\n"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="PRESET", help="default: all of them")
+    parser.add_argument("--page-only", action="store_true", help="run no preset that has a picture")
+    parser.add_argument("--threads", type=int, help="threads for each run")
+    arguments, presets = parser.parse_args(), preset_paths()
+    if unknown := [name for name in arguments.names if name not in presets]:
+        parser.error(f"there is no preset '{unknown[0]}'; `fempattern presets` lists them")
+    wanted = arguments.names or ([] if arguments.page_only else presets)
+    for name in presets:
+        if name in wanted or not (FOLDER / f"{name}.png").exists():
+            draw(name, arguments.threads)
+    draw_lead()
+    FOLDER.with_suffix(".md").write_text(page(), "utf-8")
+
+
+if __name__ == "__main__":
+    main()
