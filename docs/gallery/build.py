@@ -25,7 +25,7 @@ Every preset, as its command draws it. `fempattern init NAME` writes one out to 
 `--set key=value` changes it for one run. "Reported" means the published outcome for those
 parameters; where it does not appear, the caption says what does.
 
-![A flat cat, a whole cat, a tail, rosettes and a zebra's pelt](gallery/lead.png)
+![A flat cat, a whole cat, a tail, rosettes, a fish and a zebra's pelt](gallery/lead.png)
 
 `python docs/gallery/build.py` rebuilds this page and its pictures, and
 `python docs/gallery/build.py leopard zebra` runs only the presets named.
@@ -33,7 +33,11 @@ parameters; where it does not appear, the caption says what does.
 INTRODUCTIONS = {
     "Cats": "Thomas kinetics, with the same parameters from nose to tail.",
     "Tails and legs": "Open cones, each shown whole and cut open.",
-    "Coats": "Stages, thresholds and directed diffusion give coats that plain kinetics do not.",
+    "Coats": (
+        "Stages, thresholds and directed diffusion give coats that plain kinetics do not. "
+        "`leopard` and `jaguar` both have 22 spots at t = 2000, and end with 22 and 23 dark "
+        "patches. The counts are the same on finer meshes (`--set mesh_size=0.9` and `0.67`)."
+    ),
     "Size ladder": (
         "One slim pelt and one set of Schnakenberg kinetics, at eight values of gamma. The pelt's "
         "size and the seed are chosen so that the first three rungs come out as reported."
@@ -48,7 +52,7 @@ INTRODUCTIONS = {
 # Presets that also get a row of small pictures: at these times, or with these options.
 MOMENTS = {
     "leopard": (2000, 2005, 2014, 2026.7),
-    "jaguar": (2000, 2006, 2015, 2029.2),
+    "jaguar": (2000, 2006, 2015, 2028.9),
     "cima-frozen": (3, 10, 20, 150),
     "cima-oscillation": (34, 36, 38, 40),
     "fish-semicircle": (1500, 3000),
