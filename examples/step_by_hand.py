@@ -5,7 +5,7 @@ import numpy as np
 import fempattern as fp
 
 model = fp.models.barrio_cubic(set=1, r2=1, r3=3.5)
-simulation = fp.Simulation(model, fp.shapes.rectangle(), end=1000)
+simulation = fp.Simulation(model, fp.shapes.rectangle(), end=3000)
 patterns = {}
 
 
@@ -27,5 +27,5 @@ simulation.advance(600)
 look("healed")
 
 simulation.set_parameters(r2=0)
-simulation.advance(1000)
+simulation.advance(3000)
 look("striped")
