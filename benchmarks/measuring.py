@@ -11,6 +11,14 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 FEMPATTERN = [sys.executable, "-m", "fempattern"]
+# A child's peak memory starts at its parent's, so a small process stands in between.
+_LAUNCHER = """
+import os, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(time.perf_counter() - started, usage.ru_maxrss)
+sys.exit(status != 0)
+"""
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,7 @@ def timed(command: Sequence, folder: Path, **environment: str) -> Timed:
     started = time.perf_counter()
     with (folder / "errors.txt").open("w+") as errors:
         process = subprocess.Popen(
-            list(map(str, command)),
+            [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)],
             cwd=folder,
             env=os.environ | environment,
             stdout=subprocess.PIPE,
@@ -32,11 +40,11 @@ def timed(command: Sequence, folder: Path, **environment: str) -> Timed:
             text=True,
         )
         marks = {line.strip(): time.perf_counter() - started for line in process.stdout}
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        if process.wait():
             errors.seek(0)
             raise SystemExit(f"{command} failed:\n{errors.read()}")
-    return Timed(time.perf_counter() - started, usage.ru_maxrss / 1024, marks)
+    seconds, kilobytes = map(float, [*marks][-1].split())
+    return Timed(seconds, kilobytes / 1024, marks)
 
 
 def alternated(tasks: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:

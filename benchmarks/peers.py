@@ -19,7 +19,7 @@ AGREEMENT = 1e-6
 
 
 def freefem(refinement: int, steps: int, *options) -> list:
-    script = ["FreeFem++-nw", "-v", 0, "-ns", CONTENDERS / "cat.edp"]
+    script = ["stdbuf", "-oL", "FreeFem++-nw", "-v", 0, "-ns", CONTENDERS / "cat.edp"]
     return [*script, "-n", refinement, "-steps", steps, *options]
 
 

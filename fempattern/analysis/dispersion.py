@@ -127,9 +127,12 @@ class Dispersion:
         if self.band and self.band[0] > 0 and np.isfinite(self.band[1]):
             inside = self.band[0] < self.fastest[0] < self.band[1]
             return self.fastest[0] if inside else float(np.sqrt(np.prod(self.band)))
-        if 0 < self.fastest[0] < self.samples[-2]:
+        if not len(self.natural_k2):
+            return None
+        if 0 < self.fastest[0] < (self.samples[-2] if self.grows else self.natural_k2.max()):
             return self.fastest[0]
-        return float(self.natural_k2.max()) if len(self.natural_k2) else None
+        # Where all just decays, no front forms that would need the shortest length.
+        return float(self.natural_k2.max() if self.grows else self.natural_k2.min())
 
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
         """k² and growth rates over the stretch worth plotting."""

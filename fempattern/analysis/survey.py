@@ -124,6 +124,8 @@ class Survey:
     @cached_property
     def wavelength(self) -> float | None:
         """The finest that a pattern is expected to be, anywhere."""
+        if self.model.patch and self.growth_rate <= 0:  # seeds grow into sharp fronts
+            return wavelength(max(way.natural_k2.max(initial=0) for way in self.everywhere))
         return wavelength(max(way.pattern_k2 or 0 for way in self._deciding))
 
     @cached_property

@@ -14,7 +14,7 @@ import numpy as np
 from fempattern.expressions import SPACE, Expr
 from fempattern.fem.system import System
 
-_INTERPOLATION_ERROR = 2e-6  # relative, in squared side lengths and in coefficients
+_INTERPOLATION_ERROR = 1e-5  # relative, in squared side lengths and in coefficients
 _CHECKS = np.array([0.08, 0.21, 0.37, 0.63, 0.79, 0.92])
 
 
@@ -121,7 +121,7 @@ class Timeline:
         """Quantities that the matrices depend on, cheap enough to follow through a span."""
         system = self._system
         grid = system.space.grid
-        corners = grid.nodes[grid.cells[:: 1 + len(grid.cells) // 4000, :3]]
+        corners = grid.nodes[grid.cells[:: 1 + len(grid.cells) // 1000, :3]]
         trees: list[Expr] = [*self._reassembled, *self._ramped]
         centres = corners.mean(axis=1)
         probes = [np.ravel(system.values(tree, centres, t, "A coefficient")) for tree in trees]

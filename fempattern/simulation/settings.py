@@ -151,6 +151,8 @@ class Settings(Table):
     def with_options(self, options: Mapping[str, Any]) -> Self:
         """Keyword arguments name a key of [domain], [time] or [output], or a whole table."""
         tables = self.tables()
+        if options.get("stages"):
+            tables.get("time", {}).pop("end", None)
         homes = dict.fromkeys(("noise", "seed"), "initial")
         for home, kind in (("domain", Meshing), ("time", Time), ("output", Output)):
             homes |= dict.fromkeys(kind.key_names(), home)

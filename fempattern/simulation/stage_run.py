@@ -99,7 +99,7 @@ class StageRun:
         stop = max(t for t in (until, mark, frame, stop) if t <= stop + 1e-10 * abs(stop))
         if self.advice and self.survey.growth_rate > 0:
             # An unstable step can burst and recover within a few growth times, so look often.
-            most = min(most or MAX_STEPS, math.ceil(2 * self.scale / self.control.dt))
+            most = min(most or MAX_STEPS, math.ceil(4 * self.scale / self.control.dt))
         with np.errstate(all="ignore"):
             taken = self.control.advance(stop, most)
         if self.advice and not np.abs(self.state).max() < self._ceiling:

@@ -8,6 +8,9 @@ import numpy as np
 from fempattern.errors import BlowUpError
 from fempattern.stepping.multistep import Multistep
 
+_REACH = 10
+_ROUNDING = 3e-12  # of a species' values: what no step, however small, can better
+
 
 class Stepper(Protocol):
     t: float
@@ -78,13 +81,15 @@ class AdaptiveSteps:
     def advance(self, stop: float, most: int | None = None) -> int:
         stepper = self.stepper
         saved, spread = stepper.save(), stepper.state.std(axis=1)
+        if stepper.gaps:  # the last step counts too, since a shorter one cannot undo its error
+            spread += _REACH * np.abs((stepper.state - stepper.remembered(1)).mean(axis=1))
         # A species that starts from nothing has no size yet; it gets that of a first step.
         is_blank = np.ptp(stepper.state, axis=1) == 0
         is_blank &= (stepper.state[:, 0] == 0) | (not stepper.gaps)
         while True:
             dt, times = self._plan(stop, most)
             taken = stepper.take(dt, times, stop)
-            errors = self._errors(spread, 10 + is_blank * self._first / dt)
+            errors = self._errors(spread, _REACH + is_blank * self._first / dt)
             if errors.max() <= 1:
                 self._accept(dt, errors)
                 return taken
@@ -114,9 +119,10 @@ class AdaptiveSteps:
         with np.errstate(all="ignore"):
             error, movement = np.sqrt(self.stepper.errors.T / state.shape[1])
             # Uniform motion has no spread, so it is measured by the distance of `reach` steps.
-            size = spread + reach * movement.max(axis=0) + 1e-8 * np.abs(state[:, :64]).max(axis=1)
-            size = np.maximum(size, 1e-6 * size.max()) + 1e-100
-            return np.nan_to_num((error / size).max(axis=1) / self.tolerance, nan=np.inf)
+            size = spread + reach * movement.max(axis=0)
+            rounding = _ROUNDING * np.abs(state[:, :64]).max(axis=1) + 1e-100
+            allowed = self.tolerance * np.maximum(size, 1e-6 * size.max()) + rounding
+            return np.nan_to_num((error / allowed).max(axis=1), nan=np.inf)
 
     def _accept(self, dt: float, errors: np.ndarray) -> None:
         recent = errors[len(errors) // 2 :].max()

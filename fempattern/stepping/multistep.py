@@ -53,6 +53,7 @@ class Multistep:
             aligned_zeros(species, 2, padded_size(size)),
         )
         self._newest = 0
+        self._last_recipe: tuple[Any, Any] = None, None
         self._memory.states[0] = state
         self._span: tuple[float, float] | None = None
         self._factored: tuple[float, float, float] | None = None  # lead, dt, time
@@ -86,7 +87,9 @@ class Multistep:
         lead = SBDF[order][0]
         factors, weights = self._factors(lead, dt, times)
         times = times[: len(weights)] if weights is not None else times
-        recipe = self._recipe(order, dt, times, weights)
+        if weights is not None or self._last_recipe[0] != (dt, self.gaps):
+            self._last_recipe = (dt, self.gaps), self._recipe(order, dt, times, weights)
+        recipe = self._last_recipe[1]
         starts = np.concatenate([[self.t], times[:-1]])
         self.errors = np.zeros((len(self.state), len(times) * bool(self._damping), 2))
         arguments = (

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from helpers import DATA, heat, run
+from scipy.integrate import solve_ivp
 
 import fempattern as fp
 from fempattern import models, shapes
@@ -115,6 +116,14 @@ def test_a_stable_step_is_not_doubted():
         models.thomas(d=10), shapes.cat(), scheme="sbdf2", dt=0.025 / 510, end=0.4
     ).warnings
     assert not run(models.schnakenberg(), SQUARE, scheme="sbdf1", dt=0.016 / 450, end=0.01).warnings
+
+
+def test_uniform_motion_is_followed_through_its_turning_points():
+    model, options = models.lengyel_epstein(b=0.6), {"mesh_size": 1, "end": 12}
+    initial = {"values": {"u": 7, "v": 37}}
+    result = run(model, SQUARE, tolerance=1e-6, initial=initial, **options)
+    exact = solve_ivp(lambda t, u: model.rates_at(u, {}), (0, 12), [7, 37], "Radau", rtol=1e-10)
+    assert result["v"] == pytest.approx(exact.y[1, -1], rel=1e-3)
 
 
 def test_equations_that_blow_up_are_blamed():
