@@ -43,6 +43,8 @@ def spelled(name: str, choices: Iterable[str]) -> str | None:
     valid = list(choices)
     if name in valid:
         return name
+    if len(str(name)) == 1 and str(name).islower():
+        return None  # d is not D, though a file in capitals may write D for d
     matches = [choice for choice in valid if choice.lower() == str(name).strip().lower()]
     return matches[0] if len(matches) == 1 else None
 

@@ -19,8 +19,19 @@ def sentence(survey: Survey) -> str:
         )
     main = survey.main
     length = wavelength(main.pattern_k2)
+    if main.verdict == "stable" and any(way.band for way in survey.everywhere):
+        return (
+            "A pattern can form, but only in part of the domain or of the run, with a wavelength "
+            f"down to {survey.wavelength:.3g}."
+        )
     if main.verdict == "stable":
         return _why_stable(survey)
+    stable = [survey.describe(way.state) for way in survey.states if way.verdict == "stable"]
+    if main.verdict == "unstable" and len(stable) > 1:
+        return (
+            f"No Turing pattern, but patches: {survey.describe(main.state)} divides the stable "
+            f"states {stable[0]} and {stable[1]}, and the fronts between them move."
+        )
     if main.verdict == "unstable":
         return (
             f"No Turing pattern here: the state {survey.describe(main.state)} is unstable even "

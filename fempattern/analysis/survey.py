@@ -13,7 +13,7 @@ from fempattern.errors import InputError
 from fempattern.expressions import SPACE, coordinates
 from fempattern.models.model import Model
 
-_PREFERRED = ("turing", "turing-hopf", "oscillatory", "stable", "unstable")
+_PREFERRED = ("turing", "turing-hopf", "oscillatory")
 _PLACES, _TIMES = 24, 5
 
 
@@ -54,7 +54,10 @@ class Survey:
             roots = roots[np.argsort(np.nansum((roots - wanted) ** 2, axis=1), kind="stable")]
         found = [self._at(root, self.place) for root in roots[: steady_states.MOST_REPORTED]]
         if wanted is None:
-            found.sort(key=lambda state: _PREFERRED.index(state.verdict))
+            # Noise about the divide between two stable states grows into patches of each.
+            is_bistable = sum(state.verdict == "stable" for state in found) > 1
+            order = [*_PREFERRED, *("stable", "unstable")[:: -1 if is_bistable else 1]]
+            found.sort(key=lambda state: order.index(state.verdict))
         return found
 
     @cached_property

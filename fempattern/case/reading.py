@@ -83,7 +83,9 @@ def _parsed(text: str) -> dict[str, Any]:
         place = re.search(r"line (\d+)", str(error))
         line = mended.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
         shown = f" The line reads: {line}" if line.isprintable() and line else ""
-        raise InputError(
-            f"this is not valid TOML: {error}. Put text and formulas in quotes, and write "
-            f"numbers as 2500 or 0.5 and paths with /. A shape's file goes after --domain.{shown}"
-        ) from None
+        cure = "Put text and formulas in quotes, and write numbers as 2500 or 0.5 and paths with /."
+        if re.search("overwrite|twice", str(error)):
+            cure = "Give each key and each table only once."
+        elif not re.search(r"(?m)^\s*\[\w+", mended):
+            cure = "If it is a drawing or a mesh, write: fempattern run cat --domain FILE."
+        raise InputError(f"this is not valid TOML: {error}. {cure}{shown}") from None

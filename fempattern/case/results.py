@@ -10,6 +10,7 @@ from fempattern.case.reading import read_tables
 from fempattern.errors import InputError
 from fempattern.files import PathLike, read_bytes, read_text
 from fempattern.limits import MAX_CASE_BYTES, MAX_MESH_BYTES
+from fempattern.output.folder import held_kind
 from fempattern.output.vtk_files import read_pvd, read_vtu
 from fempattern.simulation.coat import Coat
 from fempattern.simulation.description import Description
@@ -25,6 +26,10 @@ def load_result(folder: PathLike) -> Result:
     folder = Path(folder)
     if not (folder / "case.toml").is_file():
         raise InputError(f"{folder} is not the output folder of a run: it has no case.toml.")
+    if (kind := held_kind(folder)) not in ("run", None):
+        raise InputError(
+            f"{folder} holds a {kind}, not a run. Open its report.html, or name a run's folder."
+        )
     case, series = _description(folder), folder / "series.pvd"
     frames = Frames(folder.resolve(), read_pvd(series) if series.exists() else [])
     if not (folder / "summary.json").exists():

@@ -123,7 +123,11 @@ def parse_value(text: str) -> Any:
             f"value = {text.lower() if text.lower() in ('true', 'false') else text}"
         )
     except (ValueError, RecursionError):
-        return text or None
+        return (
+            float(text)
+            if re.fullmatch(r"[+-]?(\.\d+|\d+\.)([eE][+-]?\d+)?", text)
+            else text or None
+        )
     return table["value"] if len(table) == 1 else text
 
 

@@ -1,6 +1,7 @@
 """Data goes to standard output; progress, warnings and errors to standard error."""
 
 import json
+import os
 import re
 import signal
 import sys
@@ -28,12 +29,19 @@ def show_json(content: Any) -> None:
 
 
 def tell(text: str) -> None:
-    typer.echo(_plain(text, sys.stderr), err=True)
+    _to_stderr(_plain(text, sys.stderr))
+
+
+def _to_stderr(text: str) -> None:
+    try:
+        typer.echo(text, err=True)
+    except BrokenPipeError:  # nobody is listening, but the files are still wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 def complain(kind: str, text: str) -> None:
     heading = typer.style(f"{kind}:", fg="red" if kind == "Error" else "yellow", bold=True)
-    typer.echo(f"{heading} {_plain(text, sys.stderr)}", err=True)
+    _to_stderr(f"{heading} {_plain(text, sys.stderr)}")
 
 
 @contextmanager

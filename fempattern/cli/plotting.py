@@ -7,9 +7,9 @@ from fempattern.case.results import load_result
 from fempattern.cli.console import complain, tell
 from fempattern.errors import InputError
 from fempattern.output.animation import ANIMATION_SUFFIXES
+from fempattern.output.export import EXPORT_SUFFIXES
 from fempattern.output.picture import PICTURE_SUFFIXES, suffix_of
-
-_MODEL_SUFFIXES = (".ply", ".glb", ".gltf")
+from fempattern.simulation.checks import threshold_misses
 
 
 def plot_folder(
@@ -22,21 +22,22 @@ def plot_folder(
 ) -> None:
     result = load_result(folder)
     out = out or folder / ("plot.png" if strip is None else "strip.png")
-    suffix = suffix_of(out, "a plot", (*PICTURE_SUFFIXES, *ANIMATION_SUFFIXES, *_MODEL_SUFFIXES))
+    suffix = suffix_of(out, "a plot", (*PICTURE_SUFFIXES, *ANIMATION_SUFFIXES, *EXPORT_SUFFIXES))
     if (time is not None) + (strip is not None) + (suffix in ANIMATION_SUFFIXES) > 1:
-        raise InputError(
-            "--time draws one frame, --strip several and a film all. Ask for one of them."
-        )
+        raise InputError("Ask for only one of: a film (.gif, .mp4), a --strip, or a --time.")
     for warning in result.warnings:
         complain("Warning", warning)
     if time is not None:
         result = result.at(time)
         tell(f"The nearest frame is at t = {result.t:.6g}.")
+    species = look.get("species", result.summary["coat"]["species"])
+    if missed := threshold_misses(look.get("threshold"), species, result[species]):
+        complain("Warning", missed)
     if strip is not None:
         result.plot_frames(out, count=strip, **look)
     elif suffix in ANIMATION_SUFFIXES:
         result.animate(out, fps=fps, **look)
-    elif suffix in _MODEL_SUFFIXES:
+    elif suffix in EXPORT_SUFFIXES:
         result.export(out, **look)
     else:
         result.plot(out, **look)

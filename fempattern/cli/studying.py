@@ -53,7 +53,7 @@ def sweep_case(
         show(str(found))
         tell(
             f"{tally(found.rows)} {found.computed} computed now. In {options['out']}: "
-            "sweep.csv, sheet.png and report.html."
+            "sweep.csv, the pictures and report.html."
         )
     if len(failed) == len(found.rows):
         raise typer.Exit(1)

@@ -20,11 +20,11 @@ class Motion:
                 'two on a flat domain, as in ["x*exp(0.1*t)", "y"], or three on a surface.'
             )
         self._constants = model.constants
-        self._trees = [model.expression(f, "domain.growth") for f in [*formulas, "z"][:axes]]
-        self._gradient = [derivative(tree, axis) for tree in self._trees for axis in SPACE[:axes]]
+        self.trees = [model.expression(f, "domain.growth") for f in [*formulas, "z"][:axes]]
+        self._gradient = [derivative(tree, axis) for tree in self.trees for axis in SPACE[:axes]]
 
     def moved(self, points: np.ndarray, t: float) -> np.ndarray:
-        values = evaluate_all(self._trees, {**self._constants, **coordinates(points), "t": t})
+        values = evaluate_all(self.trees, {**self._constants, **coordinates(points), "t": t})
         moved = np.stack([np.broadcast_to(v, points.shape[:-1]) for v in values], axis=-1)
         if not np.isfinite(moved).all():
             raise InputError(f"domain.growth is undefined at t = {t:.4g}. Check its formulas.")
@@ -33,7 +33,7 @@ class Motion:
     def _gradients(self, points: np.ndarray, t: float | np.ndarray) -> np.ndarray:
         values = evaluate_all(self._gradient, {**self._constants, **coordinates(points), "t": t})
         entries = np.array(np.broadcast_arrays(*values, t, points[..., 0])[:-2])
-        return entries.T.reshape(-1, len(self._trees), len(self._trees))
+        return entries.T.reshape(-1, len(self.trees), len(self.trees))
 
     def scale(self, times: np.ndarray) -> np.ndarray:
         """The stretch along x at the origin, which says all about uniform growth."""
@@ -44,7 +44,7 @@ class Motion:
         if any(not slope.names.isdisjoint(SPACE) for slope in self._gradient):
             return False
         gradients = self._gradients(np.zeros(3), np.linspace(start, stop, 33))
-        scaling = gradients[:, :1, :1] * np.eye(len(self._trees))
+        scaling = gradients[:, :1, :1] * np.eye(len(self.trees))
         return bool((gradients[:, 0, 0] > 0).all() and np.allclose(gradients, scaling, 1e-13, 0))
 
     def largest_stretch(self, points: np.ndarray, until: float) -> float:

@@ -49,6 +49,9 @@ def polygon_shape(
         raise InputError(
             f"{name} is made of lines or noise too thin to mesh. Draw a solid, filled shape."
         )
+    filled = shapely.union_all([shapely.Polygon(piece.exterior) for piece in pieces])
+    if tidy and whole.area < 0.2 * filled.area:
+        repairs += (f"Warning: {name} is a thin ring. If it is meant as an outline, fill it in.",)
     # Gmsh's tolerances suit a shape of size 1 near the origin; a power of two scales exactly.
     unit = 2.0 ** round(math.log2(extent))
     pieces = [

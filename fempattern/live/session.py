@@ -11,11 +11,9 @@ from fempattern.live import brush, messages
 from fempattern.live.choices import Choices, boundary_kinds
 from fempattern.live.launch import launch
 from fempattern.live.pacing import Pacer
-from fempattern.simulation.coat import Coat
+from fempattern.simulation.coat import ROUNDING, Coat
 from fempattern.simulation.run import Run
 
-# A field that varies by less than this share of its size holds only rounding errors.
-ROUNDING = 1e-9
 _WORTH_A_REST = ("end", "settled", "faded")
 
 

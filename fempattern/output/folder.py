@@ -64,7 +64,7 @@ def claimed(
 def check_usable(folder: Path, kind: str, *, force: bool = False, keep: bool = False) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the output.")
-    found = _manifest(folder)[0]
+    found = held_kind(folder)
     if force or not folder.exists() or (keep and found == kind):
         return
     if any(
@@ -76,6 +76,11 @@ def check_usable(folder: Path, kind: str, *, force: bool = False, keep: bool = F
             f"The folder {folder} {held}. Choose another --out, or add --force to replace what "
             f"fempattern wrote there{resume}."
         )
+
+
+def held_kind(folder: Path) -> str | None:
+    """What was written there: "run", "comparison" or "sweep"."""
+    return _manifest(folder)[0]
 
 
 def _manifest(folder: Path) -> tuple[str | None, list[str]]:

@@ -8,6 +8,7 @@ from fempattern.fem import assembly
 from fempattern.fem.space import Space
 from fempattern.geometry import Mesh
 from fempattern.models.model import Model
+from fempattern.simulation.coat import FLAT, ROUNDING
 from fempattern.simulation.discretisation import TOO_COARSE, coarseness, needed_size
 from fempattern.simulation.problem import Problem
 
@@ -27,15 +28,22 @@ def before_start(problem: Problem, mesh: Mesh, state: np.ndarray) -> dict[str, s
         **{text: text.removeprefix(REPAIR_WARNING).strip() for text in repairs},
         "ignored": _mesh_size_is_ignored(problem),
         "coarse": _mesh_is_coarse(problem, mesh),
-        "undisturbed": _start_is_uniform(problem, state),
+        "undisturbed": is_undisturbed(problem.outlook[0][0], problem, state, 0),
     }
 
 
-def _start_is_uniform(problem: Problem, state: np.ndarray) -> str | None:
-    survey, settings = problem.outlook[0][0], problem.settings
+def is_undisturbed(survey: Survey, problem: Problem, state: np.ndarray, stage: int) -> str | None:
+    """Whether a stage whose waves can grow starts with none."""
+    settings = problem.settings
     is_driven = survey.model.varies_with or settings.boundary or settings.domain.growth
-    if is_driven or np.ptp(state, axis=1).any() or not (survey.states and survey.main.band):
+    is_uniform = (np.ptp(state, axis=1) <= bool(stage) * ROUNDING * np.abs(state).max(axis=1)).all()
+    if is_driven or not (is_uniform and survey.states and survey.main.band):
         return None
+    if stage:
+        return (
+            f"The noise has faded before stage {stage + 1}, so any pattern grows from rounding "
+            "errors alone. Shorten the stages before it."
+        )
     return (
         "The initial values are uniform, so any pattern grows from rounding errors alone. "
         "Give initial.noise."
@@ -88,14 +96,27 @@ def negative_concentration(model: Model, state: np.ndarray, t: float) -> str | N
     return None
 
 
-def fading(survey: Survey, misfit: str | None, species: str, size: float | None) -> str:
-    """`size` is the range that is left of the species, or None if nothing is."""
+def threshold_misses(threshold: float | None, species: str, values: np.ndarray) -> str | None:
+    low, high = values.min(), values.max()
+    if threshold is None or low <= threshold <= high or high - low <= FLAT * np.abs(values).max():
+        return None
+    return (
+        f"The coat has one colour, because {species} lies between {low:.4g} and {high:.4g} and "
+        f"the threshold is {threshold:g}. Choose a threshold in that range."
+    )
+
+
+def transient(survey: Survey, misfit: str | None, species: str, size: float) -> str:
+    return (
+        f"{misfit or sentence(survey)} What the picture shows is a fading transient: {species} "
+        f"varies by only {size:.2g}."
+    )
+
+
+def faded(survey: Survey, misfit: str | None, state: np.ndarray) -> str:
+    if not np.allclose(state, survey.main.state, rtol=1e-3, atol=1e-6):
+        return f"The solution ended uniform, at {survey.describe(state)}. The frames show how."
     why = misfit or sentence(survey)
-    if size is not None:
-        return (
-            f"{why} What the picture shows is a fading transient: {species} varies by only "
-            f"{size:.2g}."
-        )
     if not misfit and (survey.growth_rate > 0 or survey.model.patch):
         why = "Try other parameters, other initial values or a larger domain."
     return f"The pattern faded, and the coat is plain. {why}"

@@ -14,7 +14,8 @@ from fempattern.simulation.validation import validated
 
 # A field that varies by less than this share of its size counts as uniform.
 FLAT = 1e-4
-_ROUNDING = 1e-12
+# And one that varies by less than this holds little but rounding errors.
+ROUNDING = 1e-9
 _COAT_KEYS = ("species", "threshold", "dark")
 
 
@@ -61,10 +62,11 @@ class Coat:
             return self.threshold
         level, low, high = self.levels[self.species], float(values.min()), float(values.max())
         size = max(abs(low), abs(high), abs(level))
-        if self.is_faded:  # the sign of rounding errors is no pattern
-            margin = FLAT * (size if size > 1e-6 else 1)
+        margin = FLAT * (size if size > 1e-6 else 1)
+        if self.is_faded and low - margin <= level <= high + margin:
+            # The sign of what little is left is no pattern.
             return high + margin if self.dark == "above" else low - margin
-        margin = FLAT * (high - low) + _ROUNDING * size
+        margin = FLAT * (high - low) + ROUNDING * size
         if np.mean(np.abs(values - level) <= margin) > 0.2:
             # Skin that a spike has not reached lies at the steady state, and stays light.
             return level + margin if self.dark == "above" else level - margin

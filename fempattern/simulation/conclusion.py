@@ -22,11 +22,13 @@ def conclude(run: Run) -> Result:
     values = frame[coat.species]
     is_fading = coat.is_faded or _is_fading(run, coat.species, values)
     doubts = {"ending": checks.unfinished(run.stop_reason, run.t)}
-    if is_fading:
-        size = None if coat.is_faded else float(np.ptp(values))
-        doubts["fading"] = checks.fading(survey, run.misfit, coat.species, size)
+    if coat.is_faded:
+        doubts["fading"] = checks.faded(survey, run.misfit, run.stage.state.mean(axis=1))
+    elif is_fading:
+        doubts["fading"] = checks.transient(survey, run.misfit, coat.species, np.ptp(values))
     elif run.steps:
         doubts["coarse"] = checks.pattern_is_rough(run.problem, run.space, run.stage.state)
+        doubts["threshold"] = checks.threshold_misses(coat.threshold, coat.species, values)
     record = Record(
         stop_reason=run.stop_reason or "interrupted",
         steps=run.steps,
@@ -42,7 +44,9 @@ def conclude(run: Run) -> Result:
 
 
 def prediction(run: Run) -> str:
-    return run.misfit or sentence(run.problem.outlook[0][0])
+    return "In the first stage: " * (len(run.legs) > 1) + (
+        run.misfit or sentence(run.problem.outlook[0][0])
+    )
 
 
 def notes(run: Run) -> list[str]:
@@ -61,6 +65,8 @@ def _is_fading(run: Run, species: str, values: np.ndarray) -> bool:
         return False
     row = system.model.species.index(species)
     size = abs(survey.main.state[row]) or 1.0
+    if not run.spread_at_start.any() or abs(values.mean() - survey.main.state[row]) > 0.05 * size:
+        return False
     # Seed patches, boundaries and varying parameters can keep up a pattern by themselves.
     is_driven = system.model.patch or system.model.varies_with or system.conditions
     if np.ptp(values) <= FLAT * size:

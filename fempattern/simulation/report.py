@@ -35,8 +35,8 @@ def outcome(summary: Mapping[str, Any]) -> str:
     found = "the solution is all but uniform" if is_flat else "a coat of one colour"
     if pattern["kind"] != "uniform":
         kinds = {
-            "spots": f"{pattern['spots']} spots",
-            "holes": f"{pattern['holes']} light spots",
+            "spots": f"{pattern['spots']} spot{'s' * (pattern['spots'] != 1)}",
+            "holes": f"{pattern['holes']} light spot{'s' * (pattern['holes'] != 1)}",
             "mixed": "spots and stripes",
         }
         scale = f"wavelength {pattern['wavelength']:.3g}, {pattern['dark_fraction']:.0%} dark"

@@ -150,6 +150,11 @@ class Result(Frame):
         coat, output = self._record.coat.with_options(self.model, self._case.output, options)
         return self[coat.species], coat.style(output, self[coat.species])
 
+    def _frame_style(self, options: dict[str, Any]) -> Style:
+        """Frames show the pattern before it faded."""
+        coat, output = self._record.coat.with_options(self.model, self._case.output, options)
+        return replace(coat, is_faded=False).style(output, self[coat.species])
+
     def plot(self, path: PathLike | None = None, **options: Any) -> Image:
         """The picture, as a Pillow image; it is also saved if a path is given."""
         values, style = self._painted(options)
@@ -160,12 +165,12 @@ class Result(Frame):
 
     def plot_frames(self, path: PathLike | None = None, *, count: int = 6, **options: Any) -> Image:
         """A strip of some frames, from the first to the last."""
-        style = self._painted({"width": 400, **options})[1]
+        style = self._frame_style({"width": 400, **options})
         return movies.saved(movies.strip(self.frames, style, count), path)
 
     def animate(self, path: PathLike, *, fps: float = 12, **options: Any) -> None:
         """Write the frames as a .gif or .mp4."""
-        movies.animate(path, self.frames, self._painted({"width": 720, **options})[1], fps)
+        movies.animate(path, self.frames, self._frame_style({"width": 720, **options}), fps)
 
     def export(self, path: PathLike, **options: Any) -> None:
         """Write a .ply, .glb or .gltf with the coat as vertex colours."""

@@ -31,7 +31,7 @@ class Run:
         self.frames, self.steps = Frames(), 0
         self.index, self.stage = 0, StageRun(problem, self.space, self.legs[0], 0.0)
         state = initial.initial_state(self.initial, problem.outlook[0][0], self.stage.system)
-        self.spread_at_start = state.std(axis=1)
+        self.spread_at_start = state.std(axis=1) * (np.ptp(state, axis=1) > 0)
         # A bad formula should not wait for the end.
         stretched(self.space.grid, problem.settings.domain.stretch)
         for kind, message in checks.before_start(problem, self.space.mesh, state).items():
@@ -83,6 +83,10 @@ class Run:
         if doubt := checks.unfinished(self.stage.outcome, self.t):
             self.warn(f"stage {self.index}", f"In stage {self.index}: {doubt}")
         stage = StageRun(self.problem, self.space, self.legs[self.index], self.t)
+        self.warn(
+            "undisturbed",
+            checks.is_undisturbed(stage.survey, self.problem, self.stage.state, self.index),
+        )
         self._begin(stage, self.stage.state, self.t)
 
     def steer(self, state: np.ndarray, leg: Leg | None = None) -> None:

@@ -11,6 +11,7 @@ from fempattern.fem.space import Space
 from fempattern.fem.system import System
 from fempattern.limits import MAX_STEPS
 from fempattern.simulation.ending import Watch, next_mark
+from fempattern.simulation.forcing import Forcing
 from fempattern.simulation.problem import Problem
 from fempattern.simulation.stages import Leg
 from fempattern.simulation.step_advice import StepAdvice, adaptive_steps
@@ -31,6 +32,7 @@ class StageRun:
         self.system = System(space, leg.model(start), settings.conditions(), settings.domain.growth)
         self.survey, self.stop = problem.foresee(leg, start)
         self.scale = problem.time_scale(self.survey)
+        self._forcing = Forcing(self.system, self.survey.main.state, start, self.stop)
         self.outcome: str | None = None
         self.frame_is_due = False
         self.every = settings.output.every
@@ -47,6 +49,7 @@ class StageRun:
         if time.scheme == time.dt == "auto":
             assert isinstance(stepper, Multistep)
             self.control = adaptive_steps(stepper, self.survey, self.scale, time.tolerance)
+            self.control.negligible = 1e-8 * self.scale * self._forcing.strengths
         else:
             span = self.stop - t if self.stop > t else self.scale
             self.advice = StepAdvice(
@@ -97,57 +100,48 @@ class StageRun:
         stop = min(until, mark, frame, math.inf if is_open else self.stop)
         # Of two stops a rounding error apart, go straight to the later.
         stop = max(t for t in (until, mark, frame, stop) if t <= stop + 1e-10 * abs(stop))
-        if self.advice and self.survey.growth_rate > 0:
-            # An unstable step can burst and recover within a few growth times, so look often.
-            most = min(most or MAX_STEPS, math.ceil(4 * self.scale / self.control.dt))
         with np.errstate(all="ignore"):
-            taken = self.control.advance(stop, most)
-        if self.advice and not np.abs(self.state).max() < self._ceiling:
-            raise self.advice.blow_up(self.t, self.control.dt)
+            taken = (
+                self._fixed_steps(stop, most) if self.advice else self._adaptive_steps(stop, most)
+            )
         if not is_open:
             self.outcome = self._judge(at_mark=self.t >= mark)
         is_last = self.outcome is not None and not is_open
         self.frame_is_due = self.every != "never" and (self.t >= frame or is_last)
         return taken
 
+    def _fixed_steps(self, stop: float, most: int | None) -> int:
+        assert self.advice
+        if self.survey.growth_rate > 0:
+            # An unstable step can burst and recover within a few growth times, so look often.
+            most = min(most or MAX_STEPS, math.ceil(4 * self.scale / self.control.dt))
+        taken = self.control.advance(stop, most)
+        if not np.abs(self.state).max() < self._ceiling:
+            raise self.advice.blow_up(self.t, self.control.dt)
+        return taken
+
+    def _adaptive_steps(self, stop: float, most: int | None) -> int:
+        control, forcing = self.control, self._forcing
+        assert isinstance(control, AdaptiveSteps)
+        if beyond := forcing.beyond_jump(self.t):
+            control.restart(beyond)
+        landing = forcing.landing(self.t, stop)
+        taken = control.advance(landing, most)
+        if self.t == landing != stop and stop - landing <= forcing.slack:
+            control.restart(stop)  # a jump at the stop itself
+        return taken
+
     def _judge(self, *, at_mark: bool) -> str | None:
         if self.watch:
             self.watch.sample(self.state)
             outcome = self.watch.mark(self.state, self.t) if at_mark else None
-            if outcome and (outcome == "oscillating" or self._stays_the_same()):
+            # The last two marks must lie after the equations have stopped changing.
+            is_calm = self.t - self.start >= 1.4 * (self._forcing.calm_from - self.start)
+            if outcome and (outcome == "oscillating" or is_calm):
                 return outcome
         if self.t >= self.stop:
             return "limit" if self.watch else "end"
         return None
-
-    def _stays_the_same(self) -> bool:
-        """Whether the equations have stopped changing, as far as the run could go."""
-        system, model = self.system, self.system.model
-        some = slice(None, None, 1 + system.space.size // 200)
-        points, state = system.space.points[some], self.state[:, some]
-        sides = [
-            tree for c in system.conditions for tree in (c.value, c.inflow, c.exchange) if tree
-        ]
-        trees = [
-            tree
-            for tree in (*model.rates, *model.diffusivities, *model.ratios, *model.heading, *sides)
-            if "t" in tree.names
-        ]
-        place = {axis: values[some] for axis, values in system.place.items()}
-        times = self.t + (self.stop - self.t) * np.linspace(0, 1, 40) ** 2
-        # Off the solution, since reactions vanish on it whatever their size.
-        series = [
-            np.array([model.evaluate(trees, 1.1 * state + 0.01, {**place, "t": t}) for t in times])
-        ]
-        if system.motion:
-            series.append(np.array([system.motion.moved(points, t).T for t in times]))
-        return all(
-            (
-                np.ptp(s, axis=0).max(axis=1, initial=0)
-                <= 1e-4 * np.abs(s).max(axis=(0, 2), initial=0)
-            ).all()
-            for s in series
-        )
 
     def save(self) -> dict[str, Any]:
         return {

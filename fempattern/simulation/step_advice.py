@@ -122,7 +122,7 @@ class StepAdvice:
 
     def _unstable(self, dt: float, when: str) -> str:
         return (
-            f"dt = {dt:g} makes {self._scheme.name} unstable {when}, where the equations are "
+            f"dt = {dt:g} makes the scheme unstable {when}, where the equations are "
             f"stable, so the result is not to be trusted. {self.cure()}"
         )
 

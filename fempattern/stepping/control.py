@@ -74,6 +74,12 @@ class AdaptiveSteps:
         self._ceiling = largest
         self._batch = 4
         self.rejected = 0
+        self.negligible = np.zeros(len(stepper.state))  # for each species, an error to ignore
+
+    def restart(self, t: float) -> None:
+        """Forget the past, which says nothing beyond a jump in the equations."""
+        self.stepper.restart(t)
+        self._wish, self._batch = self._first, 4
 
     def nearest_time(self, t: float) -> float:
         return t
@@ -120,7 +126,7 @@ class AdaptiveSteps:
             error, movement = np.sqrt(self.stepper.errors.T / state.shape[1])
             # Uniform motion has no spread, so it is measured by the distance of `reach` steps.
             size = spread + reach * movement.max(axis=0)
-            rounding = _ROUNDING * np.abs(state[:, :64]).max(axis=1) + 1e-100
+            rounding = _ROUNDING * np.abs(state[:, :64]).max(axis=1) + self.negligible + 1e-100
             allowed = self.tolerance * np.maximum(size, 1e-6 * size.max()) + rounding
             return np.nan_to_num((error / allowed).max(axis=1), nan=np.inf)
 
@@ -145,8 +151,9 @@ class AdaptiveSteps:
         if self._wish < max(1e-12 * self._first, 1e-13 * abs(self.stepper.t)):
             raise BlowUpError(
                 f"The solution blew up at t = {self.stepper.t:.4g}, however small the step: the "
-                "equations themselves have no solution beyond it. Check the reactions for a "
-                "division by zero or unbounded growth, or start from smaller noise."
+                "equations themselves seem to have no solution beyond it. Check the reactions for "
+                "a division by zero or unbounded growth, or start from smaller noise. If they "
+                "only jump, give a fixed time.dt."
             )
 
     def save(self) -> dict[str, Any]:

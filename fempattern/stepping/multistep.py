@@ -70,6 +70,11 @@ class Multistep:
     def remembered(self, age: int) -> np.ndarray:
         return self._memory.states[(self._newest - age) % RING]
 
+    def restart(self, t: float) -> None:
+        """Go on from the present state at time `t`, without history."""
+        self.t, self.gaps, self._span = t, (), None
+        self._system.impose(self.state, t)
+
     def zigzags(self, share: float) -> bool:
         """Whether the last steps bend by more than a share of the pattern's range."""
         if len(self.gaps) < 2:

@@ -56,7 +56,9 @@ def about_orders(rows: Sequence[Row], mesh: Mesh) -> str | None:
     )
     expected = " and ".join(str(EXPECTED_ORDER[element]) for element in orders)
     if all(order > EXPECTED_ORDER[element] - 0.3 for element, order in orders.items()):
-        return f"{seen}; theory gives {expected}."
+        is_high = any(order > EXPECTED_ORDER[element] + 0.5 for element, order in orders.items())
+        caveat = " A higher order means that the coarser mesh does not yet resolve the solution."
+        return f"{seen}; theory gives {expected}." + caveat * is_high
     if (angle := widest_corner(mesh)) > 200:
         return (
             f"{seen}. A smooth solution would give {expected}, but the domain has re-entrant "

@@ -13,7 +13,7 @@ from fempattern.fem.grid import Grid
 from fempattern.fem.space import Space
 
 ELEMENTS = ("P1", "P2")
-SIZES = {"rectangle": 0.025, "cat": 0.03, "frustum": 0.08}
+SIZES = {"rectangle": 0.025, "cat": 0.03, "frustum": 0.06}
 
 
 @cache

@@ -142,10 +142,11 @@ def test_modes_obey_the_boundary_conditions():
         (models.gray_scott(), "stable", "seed patches"),
         (models.schnakenberg(a=0.1, b=0.9, d=100).with_parameters(a=1), "stable", "Try a = "),
         (
-            fp.Model({"u": "u - u^3"}, {"u": 1}, steady_state={"u": 0}),
+            fp.Model({"u": "u - u^2"}, {"u": 1}, steady_state={"u": 0}),
             "unstable",
             "even without diffusion",
         ),
+        (heat(1, "u - u^3"), "unstable", "divides the stable states (u = 1) and (u = -1)"),
         (heat(1, 1), "unstable", "no uniform steady state"),
     ],
 )

@@ -58,6 +58,7 @@ def test_other_ways_to_save_give_the_same_case(content, tmp_path):
         ("height", "heigth", "Did you mean 'height'"),
         ("height", "radius", "takes width, height"),
         ("gamma", "gama", "Did you mean 'gamma'"),
+        ("K = 0.1", "k = 0.1", "Did you mean 'K'"),
         ('"thomas"', '"tomas"', "Did you mean 'thomas'"),
         ("end = 0.1", "dt = -0.1", "time.dt must be a number above 0"),
         ("end = 0.1", "end = nan", "time.end must be"),
@@ -121,6 +122,7 @@ def test_set_reaches_every_table(tmp_path):
     ("text", "value"),
     [
         ("1e-3", 1e-3),
+        (".3", 0.3),
         ("P1", "P1"),
         ("True", True),
         ("0.1 + y", "0.1 + y"),

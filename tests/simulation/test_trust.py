@@ -69,6 +69,20 @@ def test_a_tiny_disturbance_is_not_taken_for_the_end():
     assert np.ptp(result["s"]) > 15
 
 
+def test_a_stage_that_starts_from_rounding_errors_says_so():
+    stages = [{"duration": 5}, {"duration": 0.1, "parameters": {"d": 20}}]
+    result = run(models.schnakenberg(a=0.1, b=0.9, gamma=100), SQUARE, stages=stages)
+    assert "faded before stage 2" in result.warnings[0]
+    assert not result["pigment"].any()
+
+
+def test_an_invading_state_keeps_its_colour():
+    model, initial = heat(0.002, "u*(1 - u)*(u - 0.3)"), {"values": {"u": "x < 0.3"}}
+    result = run(model, shapes.rectangle(height=0.1), initial=initial)
+    assert result["pigment"].all()
+    assert "ended uniform, at (u = 1)" in result.warnings[0]
+
+
 def test_oscillation_and_the_limit_are_reported():
     cycling = run(models.lengyel_epstein(a=30, b=0.5, c=0.1), SQUARE, mesh_size=0.5)
     assert cycling.stop_reason == "oscillating"
@@ -138,6 +152,7 @@ def test_equations_that_blow_up_are_blamed():
         (models.thomas(K=0.1, gamma=2500), {"mesh_size": 0.1}, "mesh is too coarse"),
         (models.schnakenberg(), {"initial": {"values": {"u": "x - 0.5"}}}, "must be positive"),
         (models.schnakenberg(), {"noise": 0}, "rounding errors alone"),
+        (models.schnakenberg(), {"threshold": 50}, "threshold in that range"),
     ],
 )
 def test_warnings(model, options, words):
