@@ -109,7 +109,7 @@ class Multistep:
             self._damping.at(starts, dt / lead) if self._damping else _NO_LOOP,
             self.errors,
         )
-        self._crew.run_in_step(lambda worker: engine.run_steps(worker, *arguments))
+        self._crew.run_in_step(lambda worker: engine.run_steps(worker, *arguments), len(times))
         self._newest = (self._newest + len(times)) % RING
         self.gaps = ((dt,) * min(len(times), DEPTH) + self.gaps)[: DEPTH - 1]
         self.t = float(times[-1])
