@@ -42,6 +42,7 @@ def find_pose(grid: Grid) -> Pose:
     directions *= np.sign(directions[np.abs(directions).argmax(axis=0), range(3)])
     least, middle, most = np.sqrt(variances.clip(0))
     if least < 0.05 * middle:  # A sheet.
+        directions = _squared_up(directions, is_round=middle > 0.93 * most)
         return Pose(directions[:, 2], np.cross(directions[:, 0], directions[:, 2]), (0, 0))
     if middle < 0.15 * most and least > 0.7 * middle:  # A tail or a leg.
         return Pose(directions[:, 2], directions[:, 1], _ALONG_A_TUBE)
@@ -72,6 +73,17 @@ def _animal_pose(points: np.ndarray) -> Pose:
     upper = points[points[:, up] > np.quantile(points[:, up], 0.8), along]
     sign = 1.0 if np.median(upper) >= np.median(points[:, along]) else -1.0
     return Pose(sign * np.eye(3)[along], np.eye(3)[up], _THREE_QUARTERS)
+
+
+def _squared_up(directions: np.ndarray, *, is_round: bool) -> np.ndarray:
+    """A sheet's principal axes, turned onto the file's own where the sample's noise tilts them."""
+    normal, _, long = directions.T
+    axis = np.eye(3)[(np.abs(normal) < 0.7).argmax() if is_round else np.abs(long).argmax()]
+    if not is_round and long @ axis < 0.99:
+        return directions
+    long = axis - (axis @ normal) * normal
+    long /= np.linalg.norm(long)
+    return np.column_stack([normal, np.cross(long, normal), long])
 
 
 def _square_to(direction: np.ndarray) -> np.ndarray:

@@ -54,8 +54,14 @@ def _darkness(excess: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     return darkness
 
 
+def _is_far_out(points: np.ndarray) -> bool:
+    """Whether single precision would blur the shape, as in a survey's coordinates."""
+    return bool(np.abs(points).max() > 100 * np.ptp(points, axis=0).max())
+
+
 def _ply(points: np.ndarray, triangles: np.ndarray, colours: np.ndarray) -> bytes:
-    vertices = np.empty(len(points), [("place", "<f4", 3), ("colour", "u1", 3)])
+    name, code = ("double", "<f8") if _is_far_out(points) else ("float", "<f4")
+    vertices = np.empty(len(points), [("place", code, 3), ("colour", "u1", 3)])
     vertices["place"], vertices["colour"] = points, colours
     faces = np.empty(len(triangles), [("count", "u1"), ("corners", "<i4", 3)])
     faces["count"], faces["corners"] = 3, triangles
@@ -63,7 +69,7 @@ def _ply(points: np.ndarray, triangles: np.ndarray, colours: np.ndarray) -> byte
         "ply",
         "format binary_little_endian 1.0",
         f"element vertex {len(points)}",
-        *(f"property float {axis}" for axis in "xyz"),
+        *(f"property {name} {axis}" for axis in "xyz"),
         *(f"property uchar {channel}" for channel in ("red", "green", "blue")),
         f"element face {len(triangles)}",
         "property list uchar int vertex_indices",
@@ -78,8 +84,9 @@ def _gltf(
     # glTF's vertex colours are linear, where the palettes are sRGB.
     shares = colours / 255
     linear = np.where(shares > 0.04045, ((shares + 0.055) / 1.055) ** 2.4, shares / 12.92)
+    origin = points.mean(axis=0) * _is_far_out(points)
     attributes = {
-        "POSITION": points.astype("<f4"),
+        "POSITION": (points - origin).astype("<f4"),
         "NORMAL": vertex_normals(points, triangles).astype("<f4"),
         "COLOR_0": linear.astype("<f4"),
     }
@@ -106,13 +113,16 @@ def _gltf(
         "material": 0,
     }
     # glTF has y up.
-    turn = {"rotation": [-(0.5**0.5), 0, 0, 0.5**0.5]} if z_is_up else {}
+    placing = {"rotation": [-(0.5**0.5), 0, 0, 0.5**0.5]} if z_is_up else {}
+    if origin.any():
+        x, y, z = origin.tolist()
+        placing["translation"] = [x, z, -y] if z_is_up else [x, y, z]
     fur = {"metallicFactor": 0, "roughnessFactor": 0.9}
     document = {
         "asset": {"version": "2.0", "generator": "fempattern"},
         "scene": 0,
         "scenes": [{"nodes": [0]}],
-        "nodes": [{"name": "coat", "mesh": 0, **turn}],
+        "nodes": [{"name": "coat", "mesh": 0, **placing}],
         "meshes": [{"name": "coat", "primitives": [primitive]}],
         "materials": [{"name": "coat", "doubleSided": True, "pbrMetallicRoughness": fur}],
         "accessors": accessors,

@@ -1,10 +1,16 @@
+import json
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import pyvista
+from plyfile import PlyData
 
 from fempattern.errors import InputError
 from fempattern.output.export import export_coat
 from fempattern.output.style import PALETTES, Style
+
+FAR = np.array([5e5, 5e6, 100])
 
 
 @pytest.mark.parametrize("suffix", [".ply", ".glb", ".gltf"])
@@ -23,6 +29,23 @@ def test_a_ball_with_a_crisp_dark_cap(tmp_path, ball, suffix):
     assert model.area == pytest.approx(4 * np.pi, rel=0.002)
     for part, code in zip((height < 0.48, height > 0.52), PALETTES["fur"], strict=True):
         assert np.abs(colours[part] - np.array([*bytes.fromhex(code[1:])])).max() < 0.5
+
+
+@pytest.mark.parametrize("suffix", [".ply", ".glb"])
+def test_a_shape_far_from_the_origin_keeps_its_detail(tmp_path, ball, suffix):
+    path, far = tmp_path / f"coat{suffix}", replace(ball, nodes=ball.nodes + FAR)
+    export_coat(path, far, ball.nodes[:, 2], Style(threshold=0.5))
+    content = path.read_bytes()
+    if suffix == ".ply":
+        vertices = PlyData.read(path)["vertex"]
+        offsets = np.column_stack([vertices[axis] for axis in "xyz"]) - FAR
+    else:
+        length = int.from_bytes(content[12:16], "little")
+        document = json.loads(content[20 : 20 + length])
+        count = 3 * document["accessors"][0]["count"]
+        offsets = np.frombuffer(content, "<f4", count, 28 + length).reshape(-1, 3)
+        assert document["nodes"][0]["translation"] == pytest.approx([5e5, 100, -5e6], abs=0.05)
+    np.testing.assert_allclose(np.linalg.norm(offsets, axis=1), 1, atol=0.05)
 
 
 def test_a_flat_domain_with_a_colour_map(tmp_path, square):

@@ -81,3 +81,10 @@ def test_an_animal_stands_on_its_feet_with_y_or_z_up(beast, forward, up):
     assert (pose.forward.tolist(), pose.up.tolist()) == (forward, up)
     right, above, towards = pose.camera("auto")
     assert above @ up > 0.9 and right @ forward > 0.8 and towards @ forward > 0.2
+
+
+@pytest.mark.parametrize("width", [1, 1.2])
+def test_a_sheet_is_seen_square_to_the_picture(square, width):
+    x, y = square.nodes.T
+    sheet = Grid(np.column_stack([width * x, y, 0.01 * np.sin(9 * x * y)]), square.cells)
+    np.testing.assert_allclose(find_pose(sheet).camera("auto"), np.eye(3), atol=0.02)
