@@ -19,6 +19,8 @@ from fempattern.geometry.shape import Axes, Shape
 _SPECK = 5e-4
 # The outline's length over the side of a square of the same area; a square has 4.
 _MOST_RAGGED = 1000
+# The width of a line, as a share of the drawing's size.
+_PEN = 1 / 70
 _AREA_TOLERANCE = 0.004
 
 
@@ -49,15 +51,17 @@ def polygon_shape(
         raise InputError(
             f"{name} is made of lines or noise too thin to mesh. Draw a solid, filled shape."
         )
-    filled = shapely.union_all([shapely.Polygon(piece.exterior) for piece in pieces])
-    if tidy and whole.area < 0.2 * filled.area:
-        repairs += (f"Warning: {name} is a thin ring. If it is meant as an outline, fill it in.",)
+    thickness = 2 * whole.area / whole.length
+    if tidy and _looks_unfilled(whole, thickness / extent):
+        repairs += (
+            f"Warning: {name} is a thin ring or lines, and the pattern grows on those alone. "
+            "If it is meant as an outline, close it and fill it in.",
+        )
     # Gmsh's tolerances suit a shape of size 1 near the origin; a power of two scales exactly.
     unit = 2.0 ** round(math.log2(extent))
     pieces = [
         _unpinched(p) for p in polygons_in(shapely.transform(whole, lambda p: (p - low) / unit))
     ]
-    thickness = 2 * whole.area / whole.length
     return Shape(
         name=name,
         area=whole.area,
@@ -88,6 +92,13 @@ def check_valid(geometry: Any, name: str) -> None:
         f"{name} is not a valid polygon: {reason.lower()} near {near}. "
         "Give one closed outline, with any holes inside it and apart."
     )
+
+
+def _looks_unfilled(whole: shapely.MultiPolygon, relative_thickness: float) -> bool:
+    """Whether it is a closed outline, or else strokes of a pen with gaps between them."""
+    filled = shapely.union_all([shapely.Polygon(piece.exterior) for piece in whole.geoms])
+    is_wiry = relative_thickness < _PEN and whole.area < whole.convex_hull.area / 2
+    return is_wiry or whole.area < 0.2 * filled.area
 
 
 def _without_specks(pieces: list[shapely.Polygon]) -> tuple[list[shapely.Polygon], tuple[str, ...]]:

@@ -1,7 +1,6 @@
 """Any file that describes a domain, told by its content first and by its name second."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,19 +8,11 @@ from pathlib import Path
 from fempattern.errors import InputError
 from fempattern.files import PathLike, read_bytes
 from fempattern.geometry.formats import kinds
+from fempattern.geometry.impostors import refuse_impostor
 from fempattern.geometry.mesh import Mesh
 from fempattern.geometry.repair import MalformedError, repaired
 from fempattern.geometry.shape import Shape
 from fempattern.limits import MAX_MESH_BYTES
-
-_IMPOSTORS = {
-    r"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`",
-    r"<!doctype html|<html": "a web page. Download the raw file",
-    r"PK\x03\x04|\x1f.\x08|7z..'\x1c|Rar!": "a compressed archive. Unpack it first",
-    r"glTF|Kaydara FBX|BLENDER": "a 3D scene. Export its mesh as OBJ, PLY or STL",
-    r"ISO-10303-21": "a STEP model. Mesh it with Gmsh, or export it as STL",
-    r"\(\d+ [\"(\d]": "a Fluent mesh. Save it in Gmsh's format or as VTU",
-}
 
 
 def read_domain(path: PathLike, *, allow_scripts: bool = True) -> Mesh | Shape:
@@ -35,7 +26,7 @@ def read_domain(path: PathLike, *, allow_scripts: bool = True) -> Mesh | Shape:
     content = read_bytes(path, MAX_MESH_BYTES)
     kind = kinds.kind_by_content(content)
     if kind is None:
-        _refuse_impostor(path, content)
+        refuse_impostor(path, content)
         if (shape := _read_shape(path, content, allow_scripts)) is not None:
             return shape
         kind = kinds.kind_by_suffix(path.suffix)
@@ -47,12 +38,6 @@ def read_domain(path: PathLike, *, allow_scripts: bool = True) -> Mesh | Shape:
         )
     with _blaming(path, kind.title):
         return repaired(kind.read(content))
-
-
-def _refuse_impostor(path: Path, content: bytes) -> None:
-    for opening, verdict in _IMPOSTORS.items():
-        if re.match(opening, kinds.head(content), re.IGNORECASE):
-            raise InputError(f"{path} is {verdict}.")
 
 
 def _read_shape(path: Path, content: bytes, allow_scripts: bool) -> Shape | None:
@@ -78,7 +63,7 @@ def _blaming(path: Path, title: str) -> Iterator[None]:
     try:
         yield
     except MalformedError as error:
-        raise InputError(f"Cannot read {path} as {title}: {error}. {cure}") from None
+        raise InputError(f"Cannot read {path} as {title}: {error}. {error.cure or cure}") from None
     except InputError as error:
         raise InputError(f"Cannot use {path}: {error}") from None
     except (ValueError, LookupError, OverflowError, MemoryError, TypeError) as error:

@@ -160,6 +160,37 @@ def test_each_repair_is_reported(read):
         assert repair in " ".join(mesh.repairs)
 
 
+def quadrilaterals(*boxes):
+    """The corners and faces of rectangles that are given as left, bottom, right and top."""
+    points = [(x, y, 0) for a, b, c, d in boxes for x, y in ((a, b), (c, b), (c, d), (a, d))]
+    return meshio.Mesh(np.array(points, float), [("quad", np.arange(len(points)).reshape(-1, 4))])
+
+
+def test_t_junctions_are_stitched_unless_they_may_be_slits(tmp_path):
+    right, above = ([(3, k, 4, k + 1) for k in range(3)], [(0, 3, 2, 4), (2, 3, 4, 4)])
+    for name in ("a.obj", "a.mesh"):
+        quadrilaterals((0, 0, 3, 3), *right, *above).write(tmp_path / name)
+    mesh = read_domain(tmp_path / "a.obj")
+    assert (mesh.area, len(mesh.boundaries["outline"])) == (16, 10)
+    assert "Stitched 4 T-junctions." in mesh.repairs
+    assert "no species crosses" in " ".join(read_domain(tmp_path / "a.mesh").repairs)
+
+
+@pytest.mark.parametrize(
+    ("second", "note"),
+    [
+        ((1, 1, 2, 2), "Warning: triangles overlap"),
+        ((4, 0, 5, 1), "2 separate pieces, the largest with 90.0%"),
+        ((30, 0, 30.1, 0.1), "Warning: stray specks"),
+    ],
+)
+def test_further_pieces_are_pointed_out(tmp_path, second, note):
+    quadrilaterals((0, 0, 3, 3), second).write(tmp_path / "a.obj")
+    notes = " ".join(read_domain(tmp_path / "a.obj").repairs)
+    assert note in notes
+    assert notes.count("Warning") == note.count("Warning")
+
+
 def test_a_concave_polygon_is_split_inside_itself(read):
     corners = ["2 0", "2 1", "1 1", "1 2", "0 2", "0 0"]
     assert read("l.obj", "".join(f"v {c} 0\n" for c in corners) + "f 1 2 3 4 5 6\n").area == 3
@@ -192,7 +223,7 @@ def test_a_script_cannot_run_commands_or_touch_files(read, tmp_path, name, comma
         ("a.msh", "hello", "not in a known format"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv nan 1 0\nf 1 2 3\n", "vertex 3 .* NaN"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 4\n", "not among its 3 vertices"),
-        ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\n", "no faces"),
+        ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\n", "no faces. Turn a point cloud"),
         ("a.off", "OFF\n99999999999 1 0\n0 0 0\n", "truncated"),
         ("a.msh", SQUARES["gmsh.msh"][:-30], "truncated"),
         ("a.geo", "Point(1) = {0, 0, 0};", "no surface"),

@@ -13,7 +13,7 @@ __all__ = ["is_drawing", "read_drawing"]
 _SUFFIXES = {
     ".svg": "svg",
     **dict.fromkeys([".png", ".jpg", ".jpeg"], "image"),
-    **dict.fromkeys([".csv", ".tsv", ".txt"], "points"),
+    **dict.fromkeys([".csv", ".tsv", ".txt", ".dat", ".xy"], "points"),
 }
 _IMAGE_SIGNATURES = (b"\x89PNG\r\n\x1a\n", b"\xff\xd8\xff")
 
@@ -40,11 +40,13 @@ def read_drawing(path: PathLike, content: bytes) -> Shape:
         case "image":
             from fempattern.geometry.drawings.silhouette import read_silhouette
 
-            return polygon_shape(read_silhouette(name, content), name)
+            figure, repairs = read_silhouette(name, content)
+            return polygon_shape(figure, name, repairs=repairs)
         case "points":
             from fempattern.geometry.drawings.point_list import read_point_list
 
-            return polygon_shape(read_point_list(name, decode(content)), name, tidy=False)
+            outline, repairs = read_point_list(name, decode(content))
+            return polygon_shape(outline, name, tidy=False, repairs=repairs)
     raise InputError(f"{name} is not a drawing. Give an SVG, a PNG, a JPEG or a CSV of points.")
 
 

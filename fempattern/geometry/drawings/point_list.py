@@ -9,18 +9,19 @@ import numpy as np
 import shapely
 
 from fempattern.errors import InputError
+from fempattern.geometry.drawings.point_doubts import Row, doubts
 from fempattern.geometry.shapes.listed import ring
 
 # In order of precedence: beside any of the first three, a comma is a decimal comma.
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _TWO_NUMBERS = re.compile(r"[-+\d]+ +[-+\d]+")
 _SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|NV)")
+_PANDAS_TITLES = ["", "0", "1"]
 _CURE = "Give one point on each line, as x,y."
 
-Row = tuple[int, list[str]]
 
-
-def read_point_list(name: str, text: str) -> shapely.Polygon:
+def read_point_list(name: str, text: str) -> tuple[shapely.Polygon, tuple[str, ...]]:
+    """The outline, and warnings of what else the table may mean."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
     lines = [(number, line.strip(" ")) for number, line in enumerate(text.split("\n"), start=1)]
     lines = [(number, line) for number, line in lines if line.strip(",;|\t\"' ")]
@@ -37,7 +38,7 @@ def read_point_list(name: str, text: str) -> shapely.Polygon:
     columns = _named_columns(titles, len(rows[0][1])) or _unnamed_columns(name, rows)
     points = [[_coordinate(name, row, column) for column in columns] for row in rows]
     _check_decimal_marks(name, [cells[column] for _, cells in rows for column in columns])
-    return shapely.Polygon(ring(name, points))
+    return shapely.Polygon(ring(name, points)), doubts(name, titles, rows, columns)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -75,12 +76,15 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _holds_point(cells: list[str]) -> bool:
+    if cells == _PANDAS_TITLES:
+        return False
     return not _is_comment(cells) and sum(_number(cell) is not None for cell in cells) >= 2
 
 
 def _is_broken_point(cells: list[str], rows: list[Row]) -> bool:
     width = len(rows[0][1])
-    if cells == [str(len(rows))]:  # Some programs start with the number of points.
+    # Some programs start with the number of points.
+    if cells in ([str(len(rows))], _PANDAS_TITLES):
         return False
     has_number = any(_number(cell) is not None for cell in cells)
     return has_number and not _is_comment(cells) and len(cells) in (width, width - 1)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -10,22 +11,26 @@ from svgelements import Color, Length, Matrix, Viewbox
 
 from fempattern.errors import InputError
 from fempattern.geometry.drawings.svg_document import parse_svg
-from fempattern.geometry.drawings.svg_figure import Fill, figure
+from fempattern.geometry.drawings.svg_figure import Fill, figure, unmasked
 from fempattern.geometry.drawings.svg_paths import (
     PIXELS_PER_INCH,
     SHAPE_TAGS,
     filled_region,
     lines_of,
 )
+from fempattern.geometry.drawings.svg_styles import merge_styles
 from fempattern.geometry.polygons import polygons_in
 
 _GROUP_TAGS = ("svg", "g", "a", "switch")
+_UNFILLED_TAGS = ("text", "flowRoot", "image")
 _INHERITED = (
     "fill",
     "fill-rule",
     "fill-opacity",
     "clip-rule",
+    "color",
     "stroke",
+    "stroke-opacity",
     "stroke-width",
     "visibility",
 )
@@ -33,14 +38,17 @@ _HREF = "{http://www.w3.org/1999/xlink}href"
 _MOST_ELEMENTS, _MOST_PATH_TEXT, _MOST_DEPTH = 50_000, 3_000_000, 100
 # Fills that abut leave cracks of rounding; this share of the drawing's size closes them.
 _CRACK = 2e-5
+# The share of the figure's area that is worth a note.
+_NOTABLE = 0.01
 
 Style = dict[str, str]
 
 
 def read_svg(name: str, text: str) -> tuple[shapely.MultiPolygon, tuple[str, ...]]:
-    """The figure that the fills make, and a note of any background left out."""
+    """The figure that the fills make, and notes of what was left out."""
     root = parse_svg(name, text)
     try:
+        merge_styles(root)
         painter = _Painter(name, root)
         fills = list(painter.fills(root, Matrix(), {}, 0))
     except InputError:
@@ -48,18 +56,25 @@ def read_svg(name: str, text: str) -> tuple[shapely.MultiPolygon, tuple[str, ...
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
         # svgelements reports bad numbers and path data with any of these.
         raise InputError(
-            f"{name} has a malformed path, size or transform ({error or 'unreadable data'}). "
+            f"{name} has a malformed path, style or transform ({error or 'unreadable data'}). "
             "Open it in a drawing program and save it as plain SVG."
         ) from None
     page = painter.page
     if page is not None:
         fills = [fill for fill in fills if fill.region.intersects(page)] or fills
-    region, repairs = figure(fills)
+    region, repairs = figure(fills, page, painter.has_marks)
     if not region.area or painter.is_line_drawing(region.area):
         raise InputError(
             f"{name} has no filled shape to speak of; lines, text and embedded images do not "
             "count. Close the outline and give it a fill, or export a filled silhouette as PNG."
         )
+    if painter.ink_outside(region) > _NOTABLE * region.area:
+        repairs += (
+            f"Warning: {name} has lines outside its filled shape, and they are left out. "
+            "If they belong to the animal, convert the strokes to paths.",
+        )
+    if page is not None and (beyond := (region - page).area / region.area) > _NOTABLE:
+        repairs += (f"Kept the {beyond:.0%} of the figure that lies beyond the page.",)
     left, top, right, bottom = region.bounds
     crack = _CRACK * max(right - left, bottom - top)
     region = region.buffer(crack, join_style="mitre").buffer(-crack, join_style="mitre")
@@ -76,15 +91,44 @@ def _length(text: str | None, whole: float, default: float = 0) -> float:
     return float(Length(text).value(ppi=PIXELS_PER_INCH, relative_length=whole, font_size=16))
 
 
-def _is_zero(opacity: str | None) -> bool:
-    return opacity is not None and re.fullmatch(r"0*\.?0+%?", opacity.strip()) is not None
+def _own_style(element: Element) -> Style:
+    return {k: v for k, v in element.items() if k in _INHERITED and v != "inherit"}
 
 
-def _paints(paint: str) -> bool:
-    paint = paint.strip().lower()
-    if paint in ("none", "transparent"):
-        return False
-    return not paint.startswith(("#", "rgba", "hsla")) or Color(paint).alpha != 0
+def _opacity(text: str | None) -> float:
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)(%?)", (text or "").strip())
+    return min(float(found[1]) / (100 if found[2] else 1), 1) if found else 1
+
+
+def _paint(style: Style, key: str, default: str) -> tuple[str, float]:
+    """A fill's or a stroke's colour, and its opacity."""
+    # Print colours follow their sRGB equivalent.
+    paint = re.split(r"icc-color|device-", style.get(key, default))[0].strip()
+    if paint.lower() == "currentcolor":
+        paint = style.get("color", "black")
+    if paint.lower() in ("none", "transparent"):
+        return paint, 0
+    alpha = Color(paint).alpha / 255 if paint.lower().startswith(("#", "rgba", "hsla")) else 1
+    return paint, alpha * _opacity(style.get(f"{key}-opacity"))
+
+
+def _units(name: str | None, fills: list[Fill], matrix: Matrix) -> Matrix:
+    """The transform of a clip path's or a mask's content, which may be fitted to the fills."""
+    if name != "objectBoundingBox":
+        return matrix
+    points = shapely.get_coordinates([fill.region for fill in fills])
+    own = _moved(points, ~Matrix(matrix))
+    (x, y), (width, height) = own.min(axis=0), np.ptp(own, axis=0)
+    return Matrix(width, 0, 0, height, x, y) * matrix
+
+
+def _moved(points: np.ndarray, matrix: Matrix) -> np.ndarray:
+    return points @ [[matrix.a, matrix.b], [matrix.c, matrix.d]] + [matrix.e, matrix.f]
+
+
+def _within(fills: list[Fill], window: Any) -> list[Fill]:
+    cut = (f._replace(region=shapely.MultiPolygon(polygons_in(f.region & window))) for f in fills)
+    return [fill for fill in cut if fill.region.area]
 
 
 class _Painter:
@@ -94,6 +138,7 @@ class _Painter:
         self.name, self.root = name, root
         self.by_id = {f"#{e.get('id')}": e for e in root.iter() if "id" in e.attrib}
         self.elements = self.path_text = 0
+        self.has_marks = False
         self.strokes: list[tuple[shapely.LineString, float]] = []
         if box := root.get("viewBox"):
             x, y, *size = map(float, box.replace(",", " ").split())
@@ -109,26 +154,45 @@ class _Painter:
         spanned = shapely.MultiLineString([line for line, _ in self.strokes]).convex_hull.area
         return filled_area < max(min(ink, spanned / 10), spanned / 100)
 
-    def fills(self, element: Element, matrix: Matrix, style: Style, depth: int) -> Iterator[Fill]:
+    def ink_outside(self, region: Any) -> float:
+        """About the area of the unfilled strokes that neither lie on the region nor outline it."""
+        if not self.strokes:
+            return 0
+        lines, widths = (np.array(column)[:, None] for column in zip(*self.strokes, strict=True))
+        probes = shapely.line_interpolate_point(lines, np.arange(0.05, 1, 0.1), normalized=True)
+        shapely.prepare(region)
+        is_outside = ~shapely.dwithin(region, probes, widths / 2)
+        return float((is_outside * shapely.length(lines) * widths).mean(axis=1).sum())
+
+    def fills(self, element: Element, matrix: Matrix, style: Style, depth: int) -> list[Fill]:
         """What an element fills, in the root's units."""
         self._spend(element, depth)
-        if element.get("display") == "none" or _is_zero(element.get("opacity")):
-            return
-        own = {k: v for k, v in element.items() if k in _INHERITED and v != "inherit"}
-        style, matrix = style | own, Matrix(element.get("transform", "")) * matrix
-        fills = self._unclipped(element, matrix, style, depth + 1)
-        target = re.search(r"#[^\s'\")]+", element.get("clip-path", ""))
-        clip = self.by_id.get(target[0]) if target else None
-        if clip is not None and clip.get("clipPathUnits") != "objectBoundingBox":
-            inner = Matrix(clip.get("transform", "")) * matrix
+        opacity = _opacity(element.get("opacity"))
+        if element.get("display") == "none" or not opacity:
+            return []
+        style, matrix = style | _own_style(element), Matrix(element.get("transform", "")) * matrix
+        fills = whole = [
+            fill._replace(opacity=fill.opacity * opacity)
+            for fill in self._unclipped(element, matrix, style, depth + 1)
+            if fill.region.area
+        ]
+        if whole and (clip := self._named_by(element, "clip-path")) is not None:
+            units = _units(clip.get("clipPathUnits"), whole, matrix)
+            inner = Matrix(clip.get("transform", "")) * units
             solid = {"clip-rule": clip.get("clip-rule", "nonzero"), "clipping": "yes"}
-            window = shapely.union_all(
-                [f.region for c in clip for f in self.fills(c, inner, solid, depth + 1)]
-            )
-            fills = (
-                Fill(shapely.MultiPolygon(polygons_in(f.region & window)), f.paint) for f in fills
-            )
-        yield from (fill for fill in fills if fill.region.area)
+            parts = [f.region for c in clip for f in self.fills(c, inner, solid, depth + 1)]
+            fills = _within(fills, shapely.union_all(parts))
+        if whole and (mask := self._named_by(element, "mask")) is not None:
+            units = _units(mask.get("maskContentUnits"), whole, matrix)
+            layers = [f for c in mask for f in self.fills(c, units, _own_style(mask), depth + 1)]
+            window = unmasked(layers, by_alpha=mask.get("mask-type") == "alpha")
+            # Masks of pixels or filters show no fill, and mostly stand for shading.
+            fills = _within(fills, window) if window.area else fills
+        return fills
+
+    def _named_by(self, element: Element, key: str) -> Element | None:
+        target = re.search(r"#[^\s'\")]+", element.get(key, ""))
+        return self.by_id.get(target[0]) if target else None
 
     def _unclipped(
         self, element: Element, matrix: Matrix, style: Style, depth: int
@@ -136,6 +200,8 @@ class _Painter:
         children: list[Element] = []
         if element.tag in SHAPE_TAGS:
             yield from self._shape(element, matrix, style)
+        elif element.tag in _UNFILLED_TAGS:
+            self.has_marks = True
         elif element.tag == "use":
             # Only this document's own elements can be named, never a file or an address.
             target = self.by_id.get(element.get("href") or element.get(_HREF, ""))
@@ -173,16 +239,19 @@ class _Painter:
     def _shape(self, element: Element, matrix: Matrix, style: Style) -> Iterator[Fill]:
         if style.get("visibility") in ("hidden", "collapse"):
             return
-        linear, shift = np.array([[matrix.a, matrix.b], [matrix.c, matrix.d]]), [matrix.e, matrix.f]
-        lines = [line @ linear + shift for line in lines_of(element.tag, element.attrib, self.size)]
+        lines = [_moved(line, matrix) for line in lines_of(element.tag, element.attrib, self.size)]
         if not all((np.abs(line) < 1e30).all() for line in lines):
             raise ValueError("a coordinate is NaN or infinite")
-        paint = style.get("fill", "black")
+        paint, opacity = _paint(style, "fill", "black")
+        is_stroked = _paint(style, "stroke", "none")[1] > 0
         if "clipping" in style:
             yield Fill(filled_region(lines, style["clip-rule"]), paint)
-        elif _paints(paint) and not _is_zero(style.get("fill-opacity")):
-            yield Fill(filled_region(lines, style.get("fill-rule", "nonzero")), paint)
-        elif _paints(style.get("stroke", "none")):
+        elif opacity and (region := filled_region(lines, style.get("fill-rule", "nonzero"))).area:
+            # Tracing programs stroke a fill in its own colour, to hide the cracks.
+            is_outlined = is_stroked and _paint(style, "stroke", "none")[0] != paint
+            yield Fill(region, paint, opacity, is_outlined)
+        elif is_stroked:
+            self.has_marks = True
             width = _length(style.get("stroke-width"), self.size.mean(), 1)
             width *= abs(matrix.determinant) ** 0.5
             self.strokes += [(shapely.LineString(line), width) for line in lines]

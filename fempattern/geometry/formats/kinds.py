@@ -8,7 +8,7 @@ from fempattern.files import decode
 from fempattern.geometry.formats import medit, stl
 from fempattern.geometry.repair import RawMesh
 
-_HEAD_BYTES = 1 << 16
+HEAD_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,13 @@ _STL = Kind("STL", "stl", (".stl",), r"solid\b[^\n]*?\s+(facet|endsolid)\b")
 _VTK = Kind("VTK", "vtk", (".vtk", ".vtu", ".vtp"), r"(<[?!][^>]*>\s*)*<VTKFile\b")
 KINDS = (
     Kind("Gmsh", "gmsh_reader", (), r"\$(MeshFormat|Comments|NOD)\b"),
-    Kind("FreeFem++", "freefem", (), r"\d+[ \t]+\d+[ \t]+\d+[ \t]*\n\s*(\S+[ \t]+){2,3}\S+\s*?$"),
+    # At least three vertices, unlike a list of points that starts with 0 0 0 or its line number.
+    Kind(
+        "FreeFem++",
+        "freefem",
+        (),
+        r"([3-9]|\d\d+)[ \t]+\d+[ \t]+\d+[ \t]*\n\s*(\S+[ \t]+){2,3}\S+\s*?$",
+    ),
     _MEDIT,
     _VTK,
     Kind(
@@ -45,7 +51,7 @@ KINDS = (
 
 
 def head(content: bytes) -> str:
-    return decode(content[:_HEAD_BYTES]).lstrip()
+    return decode(content[:HEAD_BYTES]).lstrip()
 
 
 def kind_by_content(content: bytes) -> Kind | None:

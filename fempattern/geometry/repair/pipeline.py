@@ -5,8 +5,16 @@ import numpy as np
 from fempattern.geometry.checks import place
 from fempattern.geometry.edges import edge_keys, find_sides
 from fempattern.geometry.mesh import Mesh
-from fempattern.geometry.repair import curvature, degenerate, naming, orientation, welding
-from fempattern.geometry.repair.raw import MalformedError, RawMesh, counted
+from fempattern.geometry.repair import (
+    curvature,
+    degenerate,
+    junctions,
+    naming,
+    orientation,
+    pieces,
+    welding,
+)
+from fempattern.geometry.repair.raw import MalformedError, NoFacesError, RawMesh, counted
 from fempattern.geometry.repair.skin import skin
 from fempattern.geometry.repair.splitting import split_polygons
 
@@ -22,6 +30,7 @@ def repaired(raw: RawMesh) -> Mesh:
         notes.append(f"Dropped {counted(unused, 'unused vertex', 'unused vertices')}.")
     triangles, target = _welded(raw, triangles, notes)
     triangles, target = _without_empty_faces(raw.points, triangles, target, notes)
+    triangles = _stitched(raw, triangles, target, notes)
 
     is_kept = np.bincount(triangles.ravel(), minlength=len(raw.points)) > 0
     bends = [(target[edges], middles) for edges, middles in bends]
@@ -41,6 +50,7 @@ def repaired(raw: RawMesh) -> Mesh:
     seams = np.concatenate([seams, listed[is_present]])
     named = _named_edges(raw, target, triangles, notes)
     boundaries = naming.with_default_names(points, triangles, named, seams)
+    notes += pieces.piece_notes(points, triangles, seams)
     number = np.cumsum(is_kept) - 1
     return Mesh(
         points[is_kept],
@@ -64,7 +74,7 @@ def _triangles(raw: RawMesh, notes: list[str]) -> tuple[np.ndarray, curvature.Be
         notes.append(f"Took the skin of {counted(solids, 'volume cell')}.")
     faces = [block for block in faces if len(block)]
     if not faces:
-        raise MalformedError("it holds vertices or lines, but no faces")
+        raise NoFacesError("it holds vertices or lines, but no faces")
     if polygons := sum(len(block) for block in faces if block.shape[1] > 3):
         notes.append(f"Split {counted(polygons, 'polygon')} into triangles.")
     for block in faces:
@@ -73,11 +83,15 @@ def _triangles(raw: RawMesh, notes: list[str]) -> tuple[np.ndarray, curvature.Be
     return np.vstack([split_polygons(raw.points, block) for block in faces]), bends
 
 
+def _meant_edges(raw: RawMesh) -> np.ndarray:
+    """The edges that the file lists, which are open on purpose."""
+    lines = [edges for parts in raw.lines.values() for edges in parts]
+    return np.vstack([raw.seams.reshape(-1, 2), *lines])
+
+
 def _welded(raw: RawMesh, triangles: np.ndarray, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
     if raw.keeps_slits:
-        lines = [edges for parts in raw.lines.values() for edges in parts]
-        named = np.vstack([raw.seams.reshape(-1, 2), *lines])
-        target = welding.weld_pieces(raw.points, triangles, named)
+        target = welding.weld_pieces(raw.points, triangles, _meant_edges(raw))
     else:
         target = welding.weld_all(raw.points, triangles)
     if welded := (target != np.arange(len(target))).sum():
@@ -100,6 +114,23 @@ def _without_empty_faces(
     if not len(triangles):
         raise MalformedError("none of its faces has an area")
     return triangles, merged[target]
+
+
+def _stitched(
+    raw: RawMesh, triangles: np.ndarray, target: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    meant = target[_meant_edges(raw)]
+    if not raw.keeps_slits:
+        triangles, count = junctions.stitched(raw.points, triangles, meant)
+        if count:
+            notes.append(f"Stitched {counted(count, 'T-junction')}.")
+    elif len(hanging := junctions.hanging_vertices(raw.points, triangles, meant)[1]):
+        notes.append(
+            f"Warning: cells meet without sharing their vertices near "
+            f"{place(raw.points[hanging[0]])}, and no species crosses there. If that is not "
+            "meant as a slit, make the mesh conforming, or save it as PLY to have it stitched."
+        )
+    return triangles
 
 
 def _axes(
@@ -132,11 +163,20 @@ def _oriented(points: np.ndarray, triangles: np.ndarray, notes: list[str]) -> np
     if backward.any():
         triangles = np.where(backward[:, None], triangles[:, [0, 2, 1]], triangles)
         notes.append(f"Turned over {counted(backward.sum(), 'triangle')} that faced backward.")
+    branching = orientation.branching_edges(triangles)
+    if points.shape[1] == 2:
         first, _, disagree = orientation.neighbours(triangles)
-        if points.shape[1] == 2 and disagree.any():
-            near = place(points[triangles[first[disagree][0]]].mean(axis=0))
-            notes.append(f"Warning: triangles overlap near {near}. Untangle the mesh there.")
-    if len(branching := orientation.branching_edges(triangles)):
+        overlap = None
+        if disagree.any():
+            overlap = points[triangles[first[disagree][0]]].mean(axis=0)
+        elif not len(branching):
+            overlap = pieces.covered_twice(points, triangles)
+        if overlap is not None:
+            notes.append(
+                f"Warning: triangles overlap near {place(overlap)}. Untangle the mesh there, or "
+                "unite or subtract the surfaces that it was made from."
+            )
+    if len(branching):
         notes.append(
             f"Kept {counted(len(branching), 'non-manifold edge')}; species pass between all the "
             "faces that meet there."

@@ -28,6 +28,15 @@ EDGES: dict[str, Edges] = {
 class MalformedError(InputError):
     """What is wrong with a mesh, as a clause; whoever knows the file adds its name and a cure."""
 
+    cure = ""
+
+
+class NoFacesError(MalformedError):
+    cure = (
+        "Turn a point cloud or NURBS into a mesh first, as in MeshLab or Blender. In Gmsh, mesh "
+        "in 2D and put the surfaces in a physical group."
+    )
+
 
 def counted(number: Any, singular: str, plural: str = "") -> str:
     return f"{int(number):,} {singular if number == 1 else plural or singular + 's'}"

@@ -7,7 +7,7 @@ from fempattern.geometry.repair.graphs import component_labels, first_equal_rows
 from fempattern.geometry.triangles import norm
 
 # As a share of the extent: a little above the rounding of single precision and of six digits.
-_GAP = 2e-6
+GAP = 2e-6
 _MOST_AT_ONE_PLACE = 8
 
 
@@ -45,7 +45,7 @@ def _close_pairs(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
     ends = np.unique(edges)
     typical = np.median(norm(points[edges[:, 0]] - points[edges[:, 1]]))
-    gap = min(_GAP * np.ptp(points[ends], axis=0).max(), typical / 100)
+    gap = min(GAP * np.ptp(points[ends], axis=0).max(), typical / 100)
     tree = KDTree(points[ends])
     distances, nearest = tree.query(points[ends], _MOST_AT_ONE_PLACE, distance_upper_bound=gap)
     rows, columns = np.nonzero(np.isfinite(distances[:, 1:]))
