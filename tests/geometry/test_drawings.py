@@ -221,6 +221,7 @@ def test_point_lists(read, text, encoding):
         ("a.svg", svg('<g id="a"><use href="#a"/></g>'), "refers to itself"),
         ("a.svg", '<!DOCTYPE svg [<!ENTITY a SYSTEM "b.txt">]>' + svg("&a;"), "entities"),
         ("a.png", picture("L", 255, 255), "all one colour"),
+        ("a.png", png(np.where(SHEET, 128 + 127 * X * Y, 128)), "no clear silhouette"),
         ("a.png", picture("L", 255, 0)[:150], "not a whole PNG"),
         ("a.png", picture("L", 255, 0, "TIFF"), "Save it as PNG"),
         ("a.svgz", gzip.compress(svg(BOX).encode(), mtime=0), "Unpack it"),

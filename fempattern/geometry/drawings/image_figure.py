@@ -11,6 +11,7 @@ _LEAST_SEPARATION = 0.76
 _LEAST_CONTRAST = 0.04
 # A figure on a sheet stands out more than the grain of a JPEG does.
 _LEAST_INK = 0.2
+_MOST_INKS = 8
 # Feet and a nose touch the edge of a tight crop along less than this share of it.
 _MOST_ON_EDGE = 0.15
 # A sheet on a table, and a box drawn on that sheet.
@@ -93,7 +94,10 @@ def _two_tones(contrast: np.ndarray) -> np.ndarray | None:
     ground, figure = moment / below, (mean - moment) / (1 - below)
     explained = below * (1 - below) * (figure - ground) ** 2
     best = explained.argmax()
-    if explained[best] < _LEAST_SEPARATION * (shares @ (tones - mean) ** 2):
+    # Clip art may have more than two tones, but only a few, whereas a photograph has all.
+    inks = np.sort(shares[tones > _LEAST_CONTRAST])
+    is_clip_art = inks[-_MOST_INKS:].sum() > 0.8 * inks.sum() and np.ptp(tones) > _LEAST_INK
+    if not is_clip_art and explained[best] < _LEAST_SEPARATION * (shares @ (tones - mean) ** 2):
         return None
     return ((contrast - ground[best]) / (figure[best] - ground[best])).clip(0, 1)
 
