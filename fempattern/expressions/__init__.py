@@ -1,6 +1,6 @@
 """The formula language: text is parsed into a tree, then evaluated, derived or compiled."""
 
-from fempattern.expressions.parse import Formula, is_name, parse
+from fempattern.expressions.parse import Formula, is_name, names_in, parse
 from fempattern.expressions.tree import (
     SPACE,
     Expr,
@@ -19,6 +19,7 @@ __all__ = [
     "evaluate",
     "evaluate_all",
     "is_name",
+    "names_in",
     "number",
     "parse",
     "symbol",

@@ -25,9 +25,9 @@ _OPERATORS: dict[type, str] = {
     **{ast.Pow: "power", ast.Mod: "mod", ast.Lt: "less", ast.LtE: "less_equal"},
     **{ast.Gt: "greater", ast.GtE: "greater_equal", ast.Eq: "equal", ast.NotEq: "not_equal"},
 }
-_TYPOGRAPHY = str.maketrans(
-    {"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3"}
-)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
+_SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴-⁹]+")
+_PRODUCTS = "write every product with *, as in 2*u or 2*(1 - u)."
 _TOKEN = re.compile(r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|[^\W\d]\w*")
 _LOGIC = ("and", "or", "not")
 
@@ -36,6 +36,21 @@ def is_name(text: str) -> bool:
     """Whether a species or a parameter may be called this."""
     taken = ("x", "y", "z", "t", *_CONSTANTS, *_LOGIC)
     return isinstance(text, str) and text.isidentifier() and text not in taken
+
+
+def names_in(text: str) -> set[str]:
+    """The names that a formula mentions, known or not."""
+    return {token[0] for token in _TOKEN.finditer(_plain(text)) if not token["number"]}
+
+
+def _plain(text: str) -> str:
+    """Typeset mathematics in Python's operators."""
+    text = _SUPERSCRIPT.sub(lambda power: f"^({_folded(power[0])})", text)
+    return " ".join(text.translate(_TYPOGRAPHY).replace("^", "**").split())
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text)
 
 
 def parse(formula: Formula, names: Iterable[str], where: str) -> Expr:
@@ -57,21 +72,21 @@ def parse(formula: Formula, names: Iterable[str], where: str) -> Expr:
 class _Reader:
     def __init__(self, text: str, names: Iterable[str], where: str) -> None:
         self.text, self.where = text, where
-        self.names = {unicodedata.normalize("NFKC", name): name for name in names}
+        self.names = dict.fromkeys(names)
+        self.words: list[str] = []
 
     def refuse(self, problem: str) -> InputError:
         shown = self.text if len(self.text) <= 80 else self.text[:77] + "…"
         return InputError(f'{self.where} = "{shown}": {problem}')
 
     def read(self) -> Expr:
-        source = " ".join(self.text.translate(_TYPOGRAPHY).replace("^", "**").split())
+        source = _plain(self.text)
         if stray := re.search(r"[^\w\s.,()+\-*/%<>=!]", source):
             raise self.refuse(
                 f"'{stray[0]}' has no meaning in a formula. Use numbers, names, + - * / ^, "
                 "comparisons, and, or, not, and functions such as sin(x)."
             )
-        # The prefix makes `lambda` and Python's other keywords ordinary names.
-        source = _TOKEN.sub(lambda m: m[0] if m["number"] or m[0] in _LOGIC else "_" + m[0], source)
+        source = _TOKEN.sub(self.stand_in, source)
         try:
             tree = ast.parse(source, mode="eval")
         except (RecursionError, MemoryError):
@@ -80,10 +95,16 @@ class _Reader:
             if "nested" in str(error):
                 raise self.too_deep() from None
             raise self.refuse(
-                "this is not a complete formula. Check the brackets, and write every product "
-                "with *, as in 2*u."
+                f"this is not a complete formula. Check the brackets, and {_PRODUCTS}"
             ) from None
         return self.convert(tree.body, 0)
+
+    def stand_in(self, token: re.Match[str]) -> str:
+        """Python never sees a name: it would take `lambda` for a keyword, and ϕ for φ."""
+        if token["number"] or token[0] in _LOGIC:
+            return token[0]
+        self.words.append(token[0])
+        return f"w{len(self.words) - 1}"
 
     def too_deep(self) -> InputError:
         return self.refuse(
@@ -100,7 +121,7 @@ class _Reader:
                     raise self.refuse("a number is too large. Keep numbers below 1e308.")
                 return number(value)
             case ast.Name(id=name):
-                return self.name(name[1:])
+                return self.name(self.words[int(name[1:])])
             case ast.UnaryOp(op=ast.USub()):
                 return -inner(node.operand)
             case ast.UnaryOp(op=ast.UAdd()):
@@ -117,7 +138,9 @@ class _Reader:
                 truths = [Expr("not_equal", inner(value), ZERO) for value in node.values]
                 return self.fold("minimum" if isinstance(node.op, ast.And) else "maximum", truths)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
-                return self.call(name[1:], [inner(arg) for arg in node.args])
+                return self.call(self.words[int(name[1:])], [inner(arg) for arg in node.args])
+            case ast.Call(keywords=[]):
+                raise self.refuse(f"an operator is missing before a bracket; {_PRODUCTS}")
             case ast.Tuple():
                 raise self.refuse("a comma stands outside a function. Write decimals as 0.5.")
         raise self.refuse("only numbers, names, + - * / ^, comparisons and functions are allowed.")
@@ -128,10 +151,14 @@ class _Reader:
         return functools.reduce(lambda left, right: Expr(op, left, right), args)
 
     def name(self, name: str) -> Expr:
-        if name in self.names:
-            return symbol(self.names[name])
+        # Keyboards have two forms of letters such as μ; either will do for the only one there is.
+        alike = [known for known in self.names if _folded(known) == _folded(name)]
+        if name in alike or len(alike) == 1:
+            return symbol(name if name in alike else alike[0])
         if name in _CONSTANTS:
             return number(_CONSTANTS[name])
+        if name == "e":
+            raise self.refuse("unknown name 'e'. Write e^u as exp(u), or give e as a parameter.")
         raise self.refuse(f"unknown name '{name}'. {suggestion(name, [*self.names, 'pi'])}")
 
     def call(self, name: str, args: list[Expr]) -> Expr:

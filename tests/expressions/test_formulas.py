@@ -125,3 +125,15 @@ def test_any_text_is_a_formula_or_a_clear_error(text):
 def test_bad_models(arguments, message):
     with pytest.raises(fp.InputError, match=message):
         fp.Model(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "expected"),
+    [
+        ("ϕ - φ", {"ϕ": 3.0, "φ": 1.0}, 2),
+        ("2*\N{MICRO SIGN}", {"μ": 3.0}, 6),
+        ("u⁴ + u⁻¹ - u¹⁰", {"u": 2.0}, 16.5 - 1024),
+    ],
+)
+def test_typeset_letters_and_powers(text, values, expected):
+    assert evaluate(parse(text, values, "f"), values) == expected
