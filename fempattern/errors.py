@@ -12,6 +12,10 @@ class InputError(FempatternError, ValueError):
     """A case, formula, file or argument cannot be used. The command exits with status 2."""
 
 
+class TooLargeError(InputError):
+    """The mesh would pass a limit that the user can raise."""
+
+
 class RunError(FempatternError, RuntimeError):
     """Valid input could not be carried through. The command exits with status 1."""
 
@@ -24,18 +28,21 @@ class FempatternWarning(UserWarning):
     """A result may not be what it seems."""
 
 
-def suggestion(name: str, choices: Iterable[str]) -> str:
-    """A sentence offering the nearest valid name, and the others if they are few."""
+def suggestion(name: str, choices: Iterable[str], *, listing: str | None = None) -> str:
+    """A sentence offering the nearest valid name, and the others if they are few.
+
+    `listing` says where to find them all, in place of naming them.
+    """
     valid = list(choices)
     if not valid:
         return "There are none to choose from."
     by_lower_case = {choice.lower(): choice for choice in valid}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.55)
-    listing = f"Choose from: {', '.join(valid[:30])}{', …' if len(valid) > 30 else '.'}"
+    others = listing or f"Choose from: {', '.join(valid[:30])}{', …' if len(valid) > 30 else '.'}"
     if not nearest:
-        return listing
+        return others
     guess = f"Did you mean '{by_lower_case[nearest[0]]}'?"
-    return f"{guess} {listing}" if 1 < len(valid) <= 12 else guess
+    return f"{guess} {others}" if listing or 1 < len(valid) <= 12 else guess
 
 
 def spelled(name: str, choices: Iterable[str]) -> str | None:

@@ -20,6 +20,12 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+def as_path(what: str, path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{what} must be a path, not a {type(path).__name__}.")
+    return Path(path)
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The content of an ordinary, non-empty file of at most `limit` bytes."""
     path = Path(path)

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from fempattern.case import reading
-from fempattern.case.domains import Placement, build_domain
+from fempattern.case.domains import Placement, build_domain, own_keys
 from fempattern.case.model_keys import build_model
 from fempattern.case.tables import TABLES, Tables, merged, with_values
 from fempattern.errors import InputError, spelled, suggestion
-from fempattern.files import PathLike, read_bytes
+from fempattern.expressions import names_in
+from fempattern.files import PathLike, as_path, read_bytes
 from fempattern.limits import MAX_MESH_BYTES
 from fempattern.models.model import Model
 from fempattern.simulation.description import model_table
@@ -27,6 +28,8 @@ from fempattern.simulation.validation import validated
 _UNSCALED_MODELS = ("lengyel-epstein", "barrio")
 _ANIMALS = ("cat", "cat-3d", "pelt", "fish")
 _WAVES_ALONG_ANIMAL = 20
+# Text that is not a formula.
+_LABELS = (("title",), ("group",), ("model", "name"), ("domain", "shape"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +48,8 @@ class Case(Problem):
 
     def with_values(self, values: Mapping[str, Any]) -> Case:
         """The case with dotted keys set, such as {"model.parameters.gamma": 900}."""
-        return _build(_changed(self._tables(), values), self.name, self)
+        tables = self._tables()
+        return _build(_changed(tables, _in_full(tables, values)), self.name, self)
 
     def _tables(self) -> Tables:
         tables = self.settings.tables()
@@ -74,8 +78,10 @@ def load_case(
         raise InputError(
             f"A case is a path, a preset's name or a dictionary, not a {type(source).__name__}."
         )
-    case = _build(_changed(tables, set or {}), name)
-    return case if domain is None else _with_domain(case, Path(domain))
+    changes = _in_full(tables, set or {})
+    case = _build(_changed(tables, changes), name)
+    check_used([key for key, value in changes.items() if value is not None], [case])
+    return case if domain is None else _with_domain(case, as_path("domain", domain))
 
 
 def as_case(subject: Any, domain: Any, options: Mapping[str, Any]) -> Case:
@@ -103,7 +109,26 @@ def _with_domain(case: Case, path: Path) -> Case:
     return _build(merged(case._tables(), swap), f"{case.name}-{path.stem}")
 
 
-def full_key(key: str, model: Model) -> str:
+def full_keys(case: Case, keys: Iterable[str]) -> list[str]:
+    return [_full_key(key, case.model, case._source_keys.get("shape")) for key in keys]
+
+
+def _in_full(tables: Tables, values: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not (isinstance(values, Mapping) and all(isinstance(key, str) for key in values)):
+        raise InputError('Give the changes as a dictionary, such as {"time.end": 0.5}.')
+    if all("." in key for key in values):
+        return values
+    # The changes may choose another model or shape, whose keys then count.
+    choices = {"model": "model", "model.name": "model.name", "domain": "domain"}
+    choices |= {"shape": "domain.shape", "domain.shape": "domain.shape"}
+    chosen = with_values(
+        tables, {choices[k.lower()]: v for k, v in values.items() if k.lower() in choices}
+    )
+    model, shape = build_model(chosen.get("model", {})), chosen.get("domain", {}).get("shape")
+    return {_full_key(key, model, shape): value for key, value in values.items()}
+
+
+def _full_key(key: str, model: Model, shape: Any) -> str:
     """A parameter, or a key that only one table has, may be given without its table."""
     if "." in key or key.lower() in (*TABLES, "title"):
         return key
@@ -115,17 +140,17 @@ def full_key(key: str, model: Model) -> str:
         ("output", Output),
     ):
         homes |= dict.fromkeys(kind.key_names(), home)
+    shared = {name: homes[name] for name in own_keys(shape) if name in homes}
+    homes |= dict.fromkeys(own_keys(shape), "domain")
     homes |= dict.fromkeys(model.parameters, "model.parameters")
-    if (name := spelled(key, homes)) is None:
+    if (name := spelled(key.replace("-", "_"), homes)) is None:
         raise InputError(f"Unknown key '{key}'. {suggestion(key, homes)}")
+    if name in shared and name not in model.parameters:
+        raise InputError(f"'{key}' could be domain.{name} or {shared[name]}.{name}. Say which.")
     return f"{homes[name]}.{name}"
 
 
 def _changed(tables: Tables, values: Mapping[str, Any]) -> Tables:
-    if any("." not in key for key in values):
-        named = {k: v for k, v in values.items() if k.lower() in ("model", "model.name")}
-        model = build_model(with_values(tables, named).get("model", {}))
-        values = {full_key(key, model): value for key, value in values.items()}
     changed = with_values(tables, values)
     before, after = (t.get("model", {}).get("parameters", {}) for t in (tables, changed))
     if "reactions" in changed.get("model", {}) and isinstance(after, Mapping):
@@ -134,12 +159,29 @@ def _changed(tables: Tables, values: Mapping[str, Any]) -> Tables:
     return changed
 
 
-def _names_in(value: Any) -> set[str]:
+def check_used(keys: Iterable[str], cases: Sequence[Case]) -> None:
+    """Refuse to change a typed model's parameter where that could change nothing."""
+
+    def is_unused(name: str, case: Case) -> bool:
+        tables = case._tables()
+        is_typed = "reactions" in tables["model"] and name in case.model.parameters
+        return is_typed and name not in _names_in(tables)
+
+    for name in (key.removeprefix("model.parameters.") for key in keys if "." in key):
+        if all(is_unused(name, case) for case in cases):
+            raise InputError(
+                f"No formula uses the parameter '{name}', so changing it has no effect. Write it "
+                "into the reactions or the diffusivities."
+            )
+
+
+def _names_in(value: Any, path: tuple[str, ...] = ()) -> set[str]:
     if isinstance(value, Mapping):
-        value = [item for key, item in value.items() if key not in ("title", "name", "shape")]
+        paths = {(*path, key): item for key, item in value.items()}
+        return set().union(*(_names_in(item, p) for p, item in paths.items() if p not in _LABELS))
     if isinstance(value, list | tuple):
-        return set().union(*map(_names_in, value))
-    return set(re.findall(r"\w+", value)) if isinstance(value, str) else set()
+        return set().union(*(_names_in(item, path) for item in value))
+    return names_in(value) if isinstance(value, str) else set()
 
 
 def _build(tables: Tables, name: str, like: Case | None = None) -> Case:

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import Field
 
+from fempattern.case.tables import catalogue_name
 from fempattern.errors import InputError, choose, suggestion
 from fempattern.geometry import Mesh, Shape
 from fempattern.geometry.shapes import SHAPES
@@ -41,10 +42,16 @@ def build_domain(keys: Mapping[str, Any]) -> Shape | Mesh:
     return domain.deformed(placement.deform) if placement.deform else domain
 
 
+def own_keys(shape: Any) -> list[str]:
+    """The keys that only this built-in shape has."""
+    make = SHAPES.get(catalogue_name(shape))
+    return list(inspect.signature(make).parameters) if make else []
+
+
 def _source(keys: dict[str, Any]) -> Shape | Mesh:
     shape, file = keys.pop("shape", None), keys.pop("file", None)
     make = (
-        SHAPES[choose("shape", shape.replace("_", "-"), SHAPES)] if isinstance(shape, str) else None
+        SHAPES[choose("shape", catalogue_name(shape), SHAPES)] if isinstance(shape, str) else None
     )
     own = inspect.signature(make).parameters if make else {}
     for key in keys.keys() - own.keys():

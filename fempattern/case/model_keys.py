@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
+from fempattern.case.tables import catalogue_name
 from fempattern.errors import InputError, choose, spelled
 from fempattern.models.builtin import MODELS
 from fempattern.models.model import Model
@@ -12,6 +13,8 @@ from fempattern.simulation.validation import Formula, Number, Table, validated
 
 
 class ModelKeys(Table):
+    elsewhere = "Parameters go under [model.parameters]."
+
     name: str | None = None
     reactions: dict[str, Formula] = Field(default_factory=dict)
     diffusion: dict[str, Formula] = Field(default_factory=dict)
@@ -39,14 +42,14 @@ def build_model(table: Any, used: set[str] | None = None) -> Model:
             '[model] needs either a name such as "thomas", or the tables [model.reactions] and '
             "[model.diffusion]."
         )
-    model = MODELS[choose("model", name.replace("_", "-").replace(" ", "-"), MODELS)]()
+    model = MODELS[choose("model", catalogue_name(name), MODELS)]()
     parameters = keys.pop("parameters", {})
     added = {
         k: v
         for k, v in parameters.items()
         if k not in model.parameters and (used is None or k in used)
     }
-    known = {model.parameter(k): v for k, v in parameters.items() if k not in added}
+    known = model.by_parameter({k: v for k, v in parameters.items() if k not in added})
     keys["diffusion"] = {
         **model.diffusion,
         **model.by_species(keys.get("diffusion", {}), "model.diffusion"),

@@ -19,6 +19,8 @@ _DECIMAL_COMMA = re.compile(
     r"^(\s*[\w.\"-]+\s*=\s*[+-]?)(?![1-9]\d{0,2},\d{3}\s*(?:#|$))(\d+),(\d+(?:[eE][+-]?\d+)?\s*(?:#|$))",
     re.MULTILINE,
 )
+# TOML wants quotes round a key such as γ. Text and comments are matched to pass over them.
+_BARE_KEY = re.compile(r"""#.*|"[^"\n]*"|'[^'\n]*'|(?<!\w)(?P<key>\w+)(?=[ \t]*=)""")
 _WORD_PROCESSOR = str.maketrans({"“": '"', "”": '"', "„": '"', "\xa0": " ", "−": "-"})
 
 
@@ -37,11 +39,10 @@ def locate(source: PathLike, folder: Path = Path()) -> Path:
         return path / "case.toml"
     if path.suffix or len(Path(source).parts) > 1:
         raise InputError(f"The case file {path} does not exist. Check its name and folder.")
-    guess = suggestion(str(source), presets)
+    names = [*(file.name for file in folder.glob("*.toml")), *presets]
     raise InputError(
         f"'{source}' is neither a file nor a preset. "
-        f"{guess + ' ' if guess.startswith('Did') else ''}"
-        "`fempattern presets` lists the presets."
+        + suggestion(str(source), names, listing="`fempattern presets` lists the presets.")
     )
 
 
@@ -63,10 +64,14 @@ def with_base(raw: Mapping[str, Any], folder: Path, depth: int = 0) -> Tables:
     tables = normalised(raw, folder)
     tables.pop("format_version", None)
     if (base := tables.pop("base", None)) is None:
-        return tables
+        return {name: table for name, table in tables.items() if table is not None}
     if not isinstance(base, str) or depth > _DEEPEST_BASE:
         raise InputError("base must name a preset or another case file, and not lead in a circle.")
     return merged(read_tables(locate(base, folder), depth + 1), tables)
+
+
+def _quoted(match: re.Match[str]) -> str:
+    return f'"{key}"' if (key := match["key"]) and not key.isascii() else match[0]
 
 
 def _parsed(text: str) -> dict[str, Any]:
@@ -75,6 +80,7 @@ def _parsed(text: str) -> dict[str, Any]:
     except (ValueError, RecursionError):
         mended = _DECIMAL_COMMA.sub(r"\1\2.\3", text.translate(_WORD_PROCESSOR))
         mended = re.sub(r"(?im)=\s*(true|false)(?=\s*(#|$))", lambda m: m[0].lower(), mended)
+        mended = _BARE_KEY.sub(_quoted, mended)
     try:
         return tomllib.loads(mended)
     except RecursionError:

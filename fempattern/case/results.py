@@ -1,20 +1,20 @@
 """An output folder, read back."""
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from fempattern.case.model_keys import build_model
 from fempattern.case.reading import read_tables
 from fempattern.errors import InputError
-from fempattern.files import PathLike, read_bytes, read_text
+from fempattern.files import PathLike, as_path, read_bytes, read_text
 from fempattern.limits import MAX_CASE_BYTES, MAX_MESH_BYTES
 from fempattern.output.folder import held_kind
 from fempattern.output.vtk_files import read_pvd, read_vtu
 from fempattern.simulation.coat import Coat
 from fempattern.simulation.description import Description
-from fempattern.simulation.frames import Frames
+from fempattern.simulation.frames import Frames, gaps
 from fempattern.simulation.result import Record, Result
 from fempattern.simulation.settings import Output
 from fempattern.simulation.validation import validated
@@ -23,7 +23,7 @@ from fempattern.version import CASE_FORMAT, FOLDER_FORMAT
 
 def load_result(folder: PathLike) -> Result:
     """Reopen an output folder. Of a run that was cut off, this gives the last frame."""
-    folder = Path(folder)
+    folder = as_path("The folder", folder)
     if not (folder / "case.toml").is_file():
         raise InputError(f"{folder} is not the output folder of a run: it has no case.toml.")
     if (kind := held_kind(folder)) not in ("run", None):
@@ -31,10 +31,17 @@ def load_result(folder: PathLike) -> Result:
             f"{folder} holds a {kind}, not a run. Open its report.html, or name a run's folder."
         )
     case, series = _description(folder), folder / "series.pvd"
-    frames = Frames(folder.resolve(), read_pvd(series) if series.exists() else [])
+    listed = read_pvd(series) if series.exists() else []
+    frames = Frames.found(folder, listed)
     if not (folder / "summary.json").exists():
         return _unfinished(folder, frames, case)
     t, record = _summary(folder / "summary.json")
+    if not (folder / "final.vtu").exists():
+        raise InputError(
+            f"{folder} has lost its final.vtu. Run it with --resume to write it again."
+        )
+    if (missing := gaps(frames, len(listed))) and frames:
+        record = replace(record, warnings=[*record.warnings, missing])
     grid, arrays = read_vtu(folder / "final.vtu")
     return Result(t, grid, arrays, frames, record, case)
 

@@ -1,5 +1,6 @@
 """Plain tables of a case: their spelling, their merging, and changes by dotted key."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -13,8 +14,10 @@ Tables = dict[str, Any]
 TABLES = ("domain", "model", "initial", "boundary", "time", "stage", "output")
 _HEAD = ("title", "base", "group", "format_version")
 _PATHS = (("domain", "file"), ("initial", "from"))
+_SCALES = ("size", "area")
 # Keys of [domain] that keep their meaning when the shape changes.
 _KEPT = (
+    *_SCALES,
     "element",
     "mesh_size",
     "remesh",
@@ -42,6 +45,8 @@ def normalised(raw: Mapping[str, Any], folder: Path) -> Tables:
     for name, table in tables.items():
         if name not in TABLES + _HEAD:
             raise InputError(f"Unknown key '{name}'. {suggestion(name, TABLES + _HEAD[:2])}")
+        if table is None:
+            continue  # it is to be removed
         if name == "stage":
             if not isinstance(table, list | tuple):
                 raise InputError("Write each stage as [[stage]], with double brackets.")
@@ -53,43 +58,57 @@ def normalised(raw: Mapping[str, Any], folder: Path) -> Tables:
         elif name != "boundary":
             tables[name] = _lowered(table, f"[{name}]")
     for name, key in _PATHS:
-        if isinstance(path := tables.get(name, {}).get(key), str):
-            written = folder / path
-            tables[name][key] = written if "\\" not in path else folder / path.replace("\\", "/")
+        if isinstance(path := (tables.get(name) or {}).get(key), str):
+            tables[name][key] = folder / os.path.expanduser(path.replace("\\", "/"))  # noqa: PTH111
     return tables
 
 
 def merged(base: Tables, changes: Tables) -> Tables:
     """`changes` over `base`. A new shape or model drops the keys that belonged to the old one."""
-    base, domain, model = dict(base), changes.get("domain", {}), changes.get("model", {})
-    old_shape = str(base.get("domain", {}).get("shape")).lower()
-    if "file" in domain or str(domain.get("shape", old_shape)).lower() != old_shape:
-        base["domain"] = {k: v for k, v in base.get("domain", {}).items() if k in _KEPT}
-    old_name = str(base.get("model", {}).get("name")).lower()
-    is_typed_anew = model.keys() >= {"reactions", "diffusion"} and "reactions" not in base.get(
-        "model", {}
-    )
-    if is_typed_anew or str(model.get("name", old_name)).lower() != old_name:
+    base, domain, model = dict(base), changes.get("domain") or {}, changes.get("model") or {}
+    old_domain, old_model = base.get("domain", {}), base.get("model", {})
+    if "file" in domain or _renames(domain, old_domain, "shape"):
+        base["domain"] = {k: v for k, v in old_domain.items() if k in _KEPT}
+    if any(domain.get(key) is not None for key in _SCALES):
+        base["domain"] = {k: v for k, v in base.get("domain", {}).items() if k not in _SCALES}
+    is_typed_anew = model.keys() >= {"reactions", "diffusion"} and "reactions" not in old_model
+    if is_typed_anew or _renames(model, old_model, "name"):
         base.pop("model", None)
     if changes.get("stage"):
         base["time"] = {k: v for k, v in base.get("time", {}).items() if k != "end"}
     return _overlaid(base, changes)
 
 
-def _overlaid(base: Any, changes: Any) -> Any:
+def catalogue_name(name: Any) -> str:
+    """A shape's or a model's name as the catalogues spell it."""
+    return re.sub("[_ ]", "-", str(name).strip().lower())
+
+
+def _renames(new: Mapping[str, Any], old: Mapping[str, Any], key: str) -> bool:
+    return key in new and catalogue_name(new[key]) != catalogue_name(old.get(key))
+
+
+def _is_new_condition(path: tuple[str, ...], changes: Mapping[str, Any], old: Any) -> bool:
+    """Whether `boundary.NAME.SPECIES` changes its kind, so that the old keys must go."""
+    if len(path) != 3 or path[0] != "boundary" or not isinstance(old, Mapping):
+        return False
+    given = {str(key).lower() for key, value in changes.items() if value is not None}
+    return bool(given) and bool({"value", "flux"} & (given | {str(key).lower() for key in old}))
+
+
+def _overlaid(base: Any, changes: Any, path: tuple[str, ...] = ()) -> Any:
     """None removes a key. A list is changed through the numbers of its items, from 1."""
     if isinstance(base, list) and isinstance(changes, Mapping):
         items = {str(number): item for number, item in enumerate(base, 1)}
         changes = {choose("item number", key, items): value for key, value in changes.items()}
-        return list(_overlaid(items, changes).values())
+        return list(_overlaid(items, changes, path).values())
     if not isinstance(changes, Mapping):
         return changes
-    old = base if isinstance(base, Mapping) else {}
+    old = base if isinstance(base, Mapping) and not _is_new_condition(path, changes, base) else {}
     result = dict(old)
     for key, value in changes.items():
         name = spelled(key, old.keys() - changes.keys() | old.keys() & {key}) or key
-        is_condition = isinstance(value, Mapping) and {"value", "flux"} & value.keys()
-        result[name] = _overlaid(None if is_condition else old.get(name), value)
+        result[name] = _overlaid(old.get(name), value, (*path, name))
         if value is None:
             del result[name]
     return result

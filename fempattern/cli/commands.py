@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from fempattern.cli.console import Interruption, show
+from fempattern.cli.console import Interruption, complain, show
 from fempattern.version import __version__
 
 if TYPE_CHECKING:
@@ -48,7 +48,11 @@ def _load(case: str, sets: list[str] | None, domain: Path | None = None) -> "Cas
     from fempattern.case.case import load_case
     from fempattern.case.tables import parse_assignments
 
-    return load_case(case, set=parse_assignments(sets or []), domain=domain)
+    loaded = load_case(case, set=parse_assignments(sets or []), domain=domain)
+    # `init cat` writes cat.toml, and the suffix is easily forgotten.
+    if loaded.name.lower() == case.lower() and Path(file := f"{case}.toml").is_file():
+        complain("Warning", f"'{case}' is the preset. For the file of that name, write {file}.")
+    return loaded
 
 
 def _show_version(wanted: bool) -> None:
@@ -77,10 +81,11 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Grow a pattern; write its picture, report and ParaView files."""
-    from fempattern.cli.running import run_case
+    from fempattern.cli.running import folder_of, run_case
 
     loaded = _load(case, sets, domain)
-    run_case(loaded, out or Path("results", loaded.name), resume=resume, force=force, quiet=quiet)
+    folder = out or (folder_of(case) if resume else None) or Path("results", loaded.name)
+    run_case(loaded, folder, resume=resume, force=force, quiet=quiet)
 
 
 @app.command()

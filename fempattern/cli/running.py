@@ -5,11 +5,19 @@ from pathlib import Path
 import typer
 
 from fempattern.case.case import Case
+from fempattern.case.reading import locate
 from fempattern.cli.console import Interruption, complain, progress_bar, show, tell
+from fempattern.output.folder import held_kind
 from fempattern.simulation.conclusion import notes, prediction
 from fempattern.simulation.recording import record
 from fempattern.simulation.report import outcome
 from fempattern.simulation.run import Run
+
+
+def folder_of(source: str) -> Path | None:
+    """The folder of the run that wrote this case, if one did."""
+    path = locate(source)
+    return path.parent if path.name == "case.toml" and held_kind(path.parent) == "run" else None
 
 
 def run_case(case: Case, folder: Path, *, resume: bool, force: bool, quiet: bool) -> None:
@@ -26,6 +34,10 @@ def run_case(case: Case, folder: Path, *, resume: bool, force: bool, quiet: bool
         def observe(run: Run) -> bool:
             if not interruption.is_patient and not quiet:
                 tell("\n".join([prediction(run), *notes(run)]))
+                if resume and run.steps:
+                    tell(f"Resuming from t = {run.t:.4g}.")
+                elif resume:
+                    tell(f"There is nothing to resume in {folder}, so the run starts at t = 0.")
             interruption.is_patient = True
             warn(list(run.warnings.values()))
             stage = f"stage {run.index + 1} of {len(run.legs)}, " * (len(run.legs) > 1)

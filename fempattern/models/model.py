@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Mapping, Sequence
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +18,7 @@ from fempattern.expressions.calculus import derivative
 from fempattern.limits import MAX_SPECIES
 
 PLACE_AND_TIME = (*SPACE, "t")
+_LEVELS = ("steady_state", "patch")
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,15 @@ class Model:
     patch: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for table in ("reactions", "diffusion", "parameters", "anisotropy"):
+        for table in ("reactions", "diffusion", "parameters", "anisotropy", *_LEVELS):
             if not isinstance(getattr(self, table), Mapping):
                 raise InputError(f"model.{table} must map names to numbers or formulas.")
             object.__setattr__(self, table, dict(getattr(self, table)))
         self._check_names()
+        for table in _LEVELS:
+            for name, value in getattr(self, table).items():
+                if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+                    raise InputError(f"model.{table}.{name} must be a number, not {value!r}.")
         if bool(self.anisotropy) != (len(self.direction) in (2, 3)):
             raise InputError(
                 "model.anisotropy and model.direction go together: give a ratio for some "
@@ -60,6 +67,8 @@ class Model:
         _ = self.rates, self.diffusivities, self.ratios, self.heading
 
     def _check_names(self) -> None:
+        if not isinstance(self.name, str):
+            raise InputError(f"model.name must be text, not {self.name!r}.")
         if not 0 < len(self.reactions) <= MAX_SPECIES:
             raise InputError(f"model.reactions must name between 1 and {MAX_SPECIES} species.")
         for name in (*self.reactions, *self.parameters):
@@ -72,7 +81,8 @@ class Model:
                 raise InputError(f"'{name}' is both a species and a parameter. Rename one.")
         for table in ("diffusion", "steady_state", "anisotropy", "patch"):
             object.__setattr__(self, table, self.by_species(getattr(self, table), f"model.{table}"))
-        positive = self.by_species(dict.fromkeys(self.positive), "model.positive")
+        listed = [self.positive] if isinstance(self.positive, str) else self.positive
+        positive = self.by_species(dict.fromkeys(listed), "model.positive")
         object.__setattr__(self, "positive", tuple(positive))
         if missing := [name for name in self.reactions if name not in self.diffusion]:
             raise InputError(f"model.diffusion lacks '{missing[0]}'. Give it one; 0 is allowed.")
@@ -83,8 +93,7 @@ class Model:
 
     def with_parameters(self, /, **parameters: Formula) -> Model:
         """The same model with some parameters changed."""
-        changes = {self.parameter(name): value for name, value in parameters.items()}
-        return replace(self, parameters={**self.parameters, **changes})
+        return replace(self, parameters={**self.parameters, **self.by_parameter(parameters)})
 
     # What follows serves the rest of the package and is not part of the public interface.
 
@@ -107,7 +116,11 @@ class Model:
 
     def by_species(self, table: Mapping[str, Any], where: str) -> dict[str, Any]:
         """The table with its keys checked, and spelled as the species are."""
-        return {self.species[self.index(name, where)]: value for name, value in table.items()}
+        return _respelled(table, lambda name: self.species[self.index(name, where)])
+
+    def by_parameter(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        """The table with its keys checked, and spelled as the parameters are."""
+        return _respelled(table, self.parameter)
 
     @cached_property
     def _definitions(self) -> dict[str, Expr]:
@@ -208,3 +221,11 @@ class Model:
         for row, value in enumerate(evaluate_all(trees, values)):
             out[row] = value
         return out
+
+
+def _respelled(table: Mapping[str, Any], spell: Callable[[str], str]) -> dict[str, Any]:
+    written: dict[str, str] = {}
+    for key in table:
+        if (other := written.setdefault(name := spell(key), key)) != key:
+            raise InputError(f"'{other}' and '{key}' both stand for {name}. Remove one.")
+    return {name: table[key] for name, key in written.items()}

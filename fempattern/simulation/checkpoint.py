@@ -1,5 +1,6 @@
 """All that a run needs to go on, as plain arrays and JSON in one .npz file."""
 
+import functools
 import hashlib
 import json
 import os
@@ -13,7 +14,7 @@ import numpy as np
 
 from fempattern.errors import InputError
 from fempattern.files import replacing
-from fempattern.geometry import Mesh
+from fempattern.geometry import Mesh, Shape
 from fempattern.simulation.description import describe
 from fempattern.simulation.discretisation import Meshed, build_space
 from fempattern.simulation.initial import load_earlier
@@ -23,6 +24,8 @@ from fempattern.version import CHECKPOINT_FORMAT
 
 # These change nothing in the result.
 _FREE_KEYS = ("time.threads", "output.checkpoint_seconds", "domain.max_nodes")
+# The digests of these would tell a reader nothing.
+_CONTENTS = {"domain.file": "the domain is another one", "initial.from": "initial.from has changed"}
 
 Fingerprint = dict[str, Any]
 
@@ -87,7 +90,7 @@ class Checkpoint:
         self._check(fingerprint(problem))
         space = build_space(problem, Mesh(**self.content["mesh"]))
         run = Run(problem, Meshed(space, self.content["mesh_size"]))
-        run.restore(_reordered(self.content["run"], space.node_of_unknown))
+        run.restore(_reordered(self.content["run"], space.node_of_unknown), self.path.parent)
         return run
 
     def _check(self, new: Fingerprint) -> None:
@@ -97,10 +100,11 @@ class Checkpoint:
         old = min(self.content["cases"], key=lambda old: len(differences(old)))
         if changed := differences(old):
             key = changed[0]
+            now, was = new.get(key, "not set"), old.get(key, "not set")
+            change = _CONTENTS.get(key, f"{key} is {now} now, but was {was}")
             raise InputError(
-                f"Cannot resume {self.path.parent}: {key} is {new.get(key, 'not set')} now, but "
-                f"was {old.get(key, 'not set')}. Only a later end may differ; for anything else "
-                "start a new run, from this one with initial.from if you like."
+                f"Cannot resume {self.path.parent}: {change}. Only a later end may differ; for "
+                "anything else start a new run, from this one with initial.from if you like."
             )
         saved, was = self.content["run"], self.content["cases"][0]["end"]
         is_last = saved["index"] == max(new["stages"] - 1, 0)
@@ -119,9 +123,11 @@ def fingerprint(problem: Problem) -> Fingerprint:
         flat.pop(key, None)
     domain, settings = problem.domain, problem.settings
     if isinstance(domain, Mesh):
-        flat["domain.file"] = _digest(domain.points, domain.triangles)
-    elif problem.files or not problem.shape_keys:
-        flat["domain.file"] = _digest(*problem.files.values() or [repr(domain).encode()])
+        flat["domain.file"] = _mesh_digest(domain)
+    elif problem.files:
+        flat["domain.file"] = _digest(*problem.files.values())
+    elif not problem.shape_keys:
+        flat["domain.file"] = _shape_digest(domain)
     if settings.initial.earlier is not None:
         fields = load_earlier(settings.initial.earlier).fields
         flat["initial.from"] = _digest(
@@ -147,6 +153,20 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Fingerprint:
             else {prefix + key: value}
         )
     return flat
+
+
+@functools.lru_cache(maxsize=4)  # a sweep asks for each of its runs
+def _shape_digest(shape: Shape) -> str:
+    """A shape made in Python has no keys, and only a mesh tells it from any other."""
+    return _mesh_digest(shape.mesh())
+
+
+def _mesh_digest(mesh: Mesh) -> str:
+    """Edges count by their vertices, since a file need not keep their order."""
+    parts: list[bytes | np.ndarray] = [mesh.points, mesh.triangles]
+    for name in sorted(mesh.boundaries):
+        parts += [name.encode(), np.unique(mesh.boundaries[name])]
+    return _digest(*parts, *([] if mesh.seams is None else [np.unique(mesh.seams)]))
 
 
 def _digest(*parts: bytes | np.ndarray) -> str:

@@ -57,6 +57,10 @@ class Coat:
             threshold=self.threshold_for(values), dark=self.dark, label=self.species, **look
         )
 
+    def unfaded(self) -> "Coat":
+        """The coat of the frames, which show a pattern before it faded."""
+        return replace(self, is_faded=False)
+
     def threshold_for(self, values: np.ndarray) -> float:
         if self.threshold is not None:
             return self.threshold

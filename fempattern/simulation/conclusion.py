@@ -40,7 +40,7 @@ def conclude(run: Run) -> Result:
         flat_below=float(2 * np.ptp(values) if is_fading else FLAT * np.abs(values).max()),
     )
     grid = stretched(frame.grid, run.problem.settings.domain.stretch if run.stop_reason else None)
-    return Result(run.t, grid, frame.fields, run.frames.so_far(), record, describe(resolved(run)))
+    return Result(run.t, grid, frame.fields, run.frames[:], record, describe(resolved(run)))
 
 
 def prediction(run: Run) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import tomli_w
 
+from fempattern.errors import spelled
 from fempattern.files import replacing, write_text
 from fempattern.geometry import Mesh
 from fempattern.models.builtin import MODELS
@@ -58,9 +59,9 @@ def describe(problem: Problem) -> Description:
         "format_version": CASE_FORMAT,
         "title": tables.pop("title"),
         "domain": {**(problem.shape_keys or {"file": "mesh.msh"}), **tables.pop("domain")},
-        "model": model_table(problem.model),
     }
-    return Description(problem.model, settings.output, _pruned(head | tables), files)
+    tables = {**_pruned(head), "model": model_table(problem.model), **_pruned(tables)}
+    return Description(problem.model, settings.output, tables, files)
 
 
 def _pruned(value: Any) -> Any:
@@ -87,10 +88,12 @@ def model_table(model: Model) -> dict[str, Any]:
     if built_in is None or built_in.reactions != model.reactions:
         built_in = None
         table = {
-            "name": model.name + " (changed)" * (model.name in MODELS),
-            "reactions": model.reactions,
+            "name": model.name + " (changed)" * bool(spelled(model.name, MODELS)),
+            "reactions": _pruned(model.reactions),
         }
     for key in _OPTIONAL:
-        if built_in is None or getattr(built_in, key) != getattr(model, key):
-            table[key] = getattr(model, key)
-    return _pruned(table | {"parameters": model.parameters})
+        # An empty entry counts where it takes away a built-in model's own.
+        value = _pruned(getattr(model, key))
+        if value != _pruned(getattr(built_in, key)) if built_in else value:
+            table[key] = value
+    return table | _pruned({"parameters": model.parameters})

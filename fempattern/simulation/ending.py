@@ -46,6 +46,9 @@ class Watch:
         """Take stock, after `sample`: "settled", "faded", "oscillating", or None to go on."""
         moved = self._norm(state - self._marked)
         self._marks.append([t, self._norm(_centred(state)), moved, self._path])
+        # Weighed against its own size, unbounded growth would look like going in circles.
+        before, now = (np.abs(values).max(axis=1) for values in (self._marked, state))
+        runs_away = (now == self._sizes) & (now > 2 * before)
         self._marked[:], self._path = state, 0.0
         if len(self._marks) < 5:
             return None
@@ -61,7 +64,7 @@ class Watch:
         # It keeps moving, gets nowhere, and neither calms down nor builds up a pattern.
         circles = (paths[1:] > 4 * moves[1:]).all() and paces.min() > 10 * _SETTLED * spreads.max()
         is_sustained = paces[2:].mean() > 0.85 * paces[:2].mean() and paces.min() > 1e3 * _FADED
-        is_building = spreads[3:].max() > 1.3 * spreads[:3].max() + _FADED
+        is_building = spreads[3:].max() > 1.3 * spreads[:3].max() + _FADED or runs_away.any()
         return "oscillating" if age > 200 and circles and is_sustained and not is_building else None
 
     def save(self) -> dict[str, Any]:

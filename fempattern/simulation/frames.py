@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import overload
 
 import numpy as np
 
@@ -56,17 +58,45 @@ class Frames:
     folder: Path | None = None
     entries: list[tuple[float, str]] = field(default_factory=list, repr=False)
     _scratch: _Scratch | None = field(default=None, repr=False)
+    # When each file was written, to notice that another run has taken its place.
+    _stamps: dict[str, int | None] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def found(cls, folder: Path, listed: Sequence[tuple[float, str]]) -> Frames:
+        """Those of the listed frames that have not been deleted."""
+        stamps = {name: _stamp(folder / name) for _, name in listed}
+        entries = [(t, name) for t, name in listed if stamps[name] is not None]
+        return cls(folder.resolve(), entries, _stamps=stamps)
 
     def __len__(self) -> int:
         return len(self.entries)
 
-    def __getitem__(self, index: int) -> Frame:
+    @overload
+    def __getitem__(self, index: int) -> Frame: ...
+    @overload
+    def __getitem__(self, index: slice) -> Frames: ...
+    def __getitem__(self, index: int | slice) -> Frame | Frames:
+        if isinstance(index, slice):
+            return replace(self, entries=self.entries[index])
         t, name = self.entries[index]
-        assert self.folder
-        return Frame(t, *read_vtu(self.folder / name))
+        return Frame(t, *read_vtu(self._file(name)))
 
     def __iter__(self) -> Iterator[Frame]:
-        return map(self.__getitem__, range(len(self)))
+        return (self[index] for index in range(len(self)))
+
+    def _file(self, name: str) -> Path:
+        assert self.folder
+        if _stamp(path := self.folder / name) != self._stamps[name]:
+            raise InputError(
+                f"The frames in {self.folder} have since been moved, deleted or replaced by "
+                "another run's. Open them again with load_result, and give each run its own folder."
+            )
+        return path
+
+    def check(self) -> None:
+        """Refuse frames that are no longer there."""
+        for _, name in self.entries:
+            self._file(name)
 
     @property
     def times(self) -> np.ndarray:
@@ -82,12 +112,11 @@ class Frames:
         if self.folder is None:
             self._scratch = _Scratch()
             self.folder = self._scratch.path
-        name = _name(len(self))
+        # After the last number, since deleted frames may have left gaps.
+        name = _name(int(re.sub(r"\D", "", self.entries[-1][1])) + 1 if self.entries else 0)
         write_vtu(self.folder / name, frame.grid, frame.fields, time=frame.t)
         self.entries.append((frame.t, name))
-
-    def so_far(self) -> Frames:
-        return Frames(self.folder, list(self.entries), self._scratch)
+        self._stamps[name] = _stamp(self.folder / name)
 
     def write(self, folder: Path) -> None:
         """Make `folder`/series.pvd list these frames, copying them if they are elsewhere."""
@@ -96,8 +125,19 @@ class Frames:
             entries = [(t, _name(index)) for index, (t, _) in enumerate(entries)]
             for (_, old), (_, new) in zip(self.entries, entries, strict=True):
                 with replacing(folder / new) as scratch:
-                    shutil.copyfile(self.folder / old, scratch)
+                    shutil.copyfile(self._file(old), scratch)
         write_pvd(folder / "series.pvd", entries)
+
+
+def gaps(frames: Frames, listed: int) -> str | None:
+    """The warning for frames that are fewer than were listed."""
+    if missing := listed - len(frames):
+        return f"{missing} of the {listed} frames had been deleted, and are left out."
+    return None
+
+
+def _stamp(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.is_file() else None
 
 
 def _name(index: int) -> str:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +36,20 @@ def load_earlier(source: Any) -> Earlier:
     from fempattern.output.vtk_files import read_vtu
 
     path = Path(source)
+    if path.is_dir() and not (path / "final.vtu").exists():
+        raise InputError(
+            f"initial.from names the folder {path}, which has no final.vtu. Name the folder of a "
+            "finished run, or one of the .vtu files in its frames/."
+        )
     return Earlier(*read_vtu(path / "final.vtu" if path.is_dir() else path))
 
 
 def resolve(problem: Problem) -> Initial:
     """The [initial] table with its defaults worked out. None of them depends on the mesh."""
     initial, survey, model = problem.settings.initial, problem.outlook[0][0], problem.model
-    length = min(survey.wavelength or np.inf, problem.domain.extent)
+    # Only the start counts, or a later end would draw other noise.
+    at_start = replace(survey, times=(0.0, 0.0)) if "t" in survey.model.varies_with else survey
+    length = min(at_start.wavelength or np.inf, problem.domain.extent)
     scales = {
         name: abs(value) or 1.0
         for name, value in zip(model.species, survey.main.state, strict=True)

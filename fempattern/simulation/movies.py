@@ -12,6 +12,8 @@ from fempattern.output.picture import save_image
 from fempattern.output.style import Style, whole
 from fempattern.simulation.frames import Frames
 
+NO_FRAMES = 'This run has no frames. Run it again, without output.every = "never".'
+
 
 def saved(image: Image.Image, path: PathLike | None) -> Image.Image:
     if path is not None:
@@ -24,13 +26,13 @@ def pictures(frames: Frames, indices: Sequence[int], style: Style) -> Iterator[I
     from fempattern.output.animation import render_frames
 
     if not indices:
-        raise InputError('This run kept no frames. Run it without output.every = "never".')
+        raise InputError(NO_FRAMES)
     corners, extremes = [], []
-    for frame in map(frames.__getitem__, indices):
+    for frame in (frames[index] for index in indices):
         corners += [frame.nodes.min(axis=0), frame.nodes.max(axis=0)]
         extremes += [frame[style.label].min(), frame[style.label].max()]
     bounds = np.array([np.min(corners, axis=0), np.max(corners, axis=0)])
-    series = ((frame.grid, frame[style.label]) for frame in map(frames.__getitem__, indices))
+    series = ((frame.grid, frame[style.label]) for frame in (frames[index] for index in indices))
     return render_frames(
         series, replace(style, limits=(min(extremes), max(extremes))), bounds=bounds
     )

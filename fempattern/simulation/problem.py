@@ -77,20 +77,22 @@ class Problem:
 
     def foresee(self, leg: Leg, start: float) -> tuple[Survey, float]:
         """A stage's survey, and the latest time at which it ends."""
-        if leg is self.legs[0] and start == 0 and "outlook" in vars(self):
-            return self.outlook[0]
+        is_first = leg is self.legs[0] and start == 0
+        return self.outlook[0] if is_first else self._surveyed(leg, start)
+
+    def _surveyed(self, leg: Leg, start: float) -> tuple[Survey, float]:
         survey = Survey(leg.after, self.points, (start, start), self._typical_start)
         stop = start + (self.limit(survey) if leg.duration is None else leg.duration)
-        return replace(
-            survey, times=(start, stop)
-        ) if "t" in leg.after.varies_with else survey, stop
+        if "t" in leg.after.varies_with:
+            survey = replace(survey, times=(start, stop))
+        return survey, stop
 
     @cached_property
     def outlook(self) -> list[tuple[Survey, float]]:
         """What `foresee` says of each stage."""
         outlook: list[tuple[Survey, float]] = []
         for leg in self.legs:
-            outlook.append(self.foresee(leg, outlook[-1][1] if outlook else 0.0))
+            outlook.append(self._surveyed(leg, outlook[-1][1] if outlook else 0.0))
         return outlook
 
     def time_scale(self, survey: Survey) -> float:
@@ -106,8 +108,11 @@ class Problem:
         growth = self.settings.domain.growth
         if not growth:
             return [1.0] * len(self.legs)
-        motion = Motion(growth, self.model, self.points.shape[1])
-        stretches = [motion.largest_stretch(self.points, stop) for _, stop in self.outlook]
+        motions = [Motion(growth, leg.after, self.points.shape[1]) for leg in self.legs]
+        stretches = [
+            motion.largest_stretch(self.points, stop)
+            for motion, (_, stop) in zip(motions, self.outlook, strict=True)
+        ]
         if (
             stretches[-1] > 5
             and not self.settings.time.limit
@@ -118,6 +123,22 @@ class Problem:
                 "time.end, or a duration for every stage."
             )
         return stretches
+
+    def check_growth(self) -> None:
+        """Refuse a domain that would jump between stages, since nothing is conserved in a jump."""
+        if not (growth := self.settings.domain.growth):
+            return
+        for number, (leg, (_, t)) in enumerate(zip(self.legs[1:], self.outlook, strict=False), 2):
+            before, after = (
+                Motion(growth, model, self.points.shape[1]).moved(self.points, t)
+                for model in (leg.before, leg.model(t))
+            )
+            if np.abs(after - before).max() > 1e-9 * np.abs(before).max():
+                raise InputError(
+                    f"The domain would jump at the start of stage {number}, which changes a "
+                    "parameter of domain.growth. Those formulas give places, not rates: write the "
+                    'change in t, as "x*exp(0.1*min(t, 5))" does to stop at t = 5.'
+                )
 
 
 def spread_points(mesh: Mesh, count: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from pathlib import Path
 from time import perf_counter
 
 from fempattern.errors import InputError, RunError
-from fempattern.output.folder import check_usable, claimed
+from fempattern.output.folder import MANIFEST, check_usable, claimed, held_kind
 from fempattern.simulation.checkpoint import Checkpoint, fingerprint, write_checkpoint
 from fempattern.simulation.conclusion import conclude, resolved
 from fempattern.simulation.description import describe
@@ -32,8 +32,14 @@ def record(
 ) -> Result:
     if force and resume:
         raise InputError("--force starts again and --resume continues. Give only one of them.")
+    path = folder / "checkpoint.npz"
+    if resume and path.exists() and held_kind(folder) is None:
+        raise InputError(
+            f"{folder} has lost its hidden file {MANIFEST}, which tells a run's files from yours. "
+            "Copy the whole folder, or start a new run from this one with initial.from."
+        )
     check_usable(folder, "run", force=force, keep=resume)
-    path, given = folder / "checkpoint.npz", fingerprint(problem)
+    given = fingerprint(problem)
     earlier = Checkpoint.read(path) if resume and path.exists() else None
     if resume and not earlier and (folder / "summary.json").exists():
         raise InputError(
@@ -49,7 +55,7 @@ def record(
     with claimed(folder, "run", [*RUN_FILES, *case.files], force=force, keep=resume):
         for name in reversed(FINAL_FILES):
             (folder / name).unlink(missing_ok=True)
-        run.frames.folder = folder
+        run.frames.folder = folder.resolve()
         case.write(folder)
         run.keep_first_frame()
         _step(run, folder, observer, lambda: write_checkpoint(path, run, cases))

@@ -1,7 +1,6 @@
 """A run's report page, and its outcome in a sentence."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +66,7 @@ def write_report(path: Path, result: Result, case: Description, picture: Image) 
         lead=outcome(summary),
         picture=embedded(picture),
         moment=f"t = {result.t:.4g}",
-        frames=_slider(result, case, coat),
+        frames=_slider(result, min(case.output.width, 560)),
         figures=figures,
         dispersion=dispersion_svg(*survey.main.curve()),
         case=case.text(),
@@ -75,14 +74,13 @@ def write_report(path: Path, result: Result, case: Description, picture: Image) 
     )
 
 
-def _slider(result: Result, case: Description, coat: Coat) -> list[tuple[str, str]]:
+def _slider(result: Result, width: int) -> list[tuple[str, str]]:
     """The frames before the last, which the page has already."""
     frames = result.frames
     most = min(60 if result.grid.is_flat else 24, max(int(_SLIDER_WORK / len(result.nodes)), 3))
     if not (indices := frames.spread(most)[:-1]):
         return []
-    style = replace(coat, is_faded=False).style(case.output, result[coat.species])
-    images = movies.pictures(frames, indices, replace(style, width=min(style.width, 560)))
+    images = movies.pictures(frames, indices, result._frame_style({"width": width}))
     times = frames.times[indices]
     return [
         (f"t = {t:.4g}", embedded(image, small=True))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -151,9 +153,8 @@ class Result(Frame):
         return self[coat.species], coat.style(output, self[coat.species])
 
     def _frame_style(self, options: dict[str, Any]) -> Style:
-        """Frames show the pattern before it faded."""
         coat, output = self._record.coat.with_options(self.model, self._case.output, options)
-        return replace(coat, is_faded=False).style(output, self[coat.species])
+        return coat.unfaded().style(output, self[coat.species])
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Image:
         """The picture, as a Pillow image; it is also saved if a path is given."""
@@ -183,10 +184,12 @@ class Result(Frame):
 
     def at(self, t: float) -> Result:
         """The frame nearest to a time, as a result."""
+        if not (isinstance(t, numbers.Real) and math.isfinite(t)):
+            raise InputError(f"The time must be a number, not {t!r}.")
         if not self.frames:
-            raise InputError('This run kept no frames. Run it without output.every = "never".')
+            raise InputError(movies.NO_FRAMES)
         frame = self.frames[int(np.argmin(np.abs(self.frames.times - t)))]
-        coat = replace(self._record.coat, is_faded=False)
+        coat = self._record.coat.unfaded()
         values = frame[coat.species]
         fields = {**frame.fields, "pigment": pigment(values, coat.threshold_for(values), coat.dark)}
         record = replace(self._record, coat=coat, flat_below=0.0)

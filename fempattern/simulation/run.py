@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -14,7 +15,7 @@ from fempattern.simulation import checks, initial
 from fempattern.simulation.coat import Coat
 from fempattern.simulation.discretisation import Meshed, discretise, stretched
 from fempattern.simulation.fit import misfit
-from fempattern.simulation.frames import Frame, Frames
+from fempattern.simulation.frames import Frame, Frames, gaps
 from fempattern.simulation.problem import Problem
 from fempattern.simulation.stage_run import StageRun
 from fempattern.simulation.stages import Leg
@@ -27,6 +28,7 @@ class Run:
         self.initial = initial.resolve(problem)
         _check_output(problem)
         self.space, self.mesh_size = meshed or discretise(problem)
+        problem.check_growth()
         self.warnings: dict[str, str] = {}
         self.frames, self.steps = Frames(), 0
         self.index, self.stage = 0, StageRun(problem, self.space, self.legs[0], 0.0)
@@ -56,7 +58,8 @@ class Run:
             self.warnings.setdefault(kind, message)
 
     def _begin(self, stage: StageRun, state: np.ndarray, t: float) -> None:
-        stage.begin(state, t)
+        # New parameters may have moved a fixed boundary value, which no step could follow.
+        stage.begin(stage.system.impose(state.copy(), t), t)
         self.stage = stage
         if stage.advice and "step" not in self.warnings:
             self.warn("step", stage.advice.doubt_at_start(stage.control.dt))
@@ -126,12 +129,14 @@ class Run:
             "frames": self.frames.entries,
         }
 
-    def restore(self, saved: Mapping[str, Any]) -> None:
+    def restore(self, saved: Mapping[str, Any], folder: Path) -> None:
+        """Continue from `save`, with the frames that are still in `folder`."""
         self.index, self.steps = saved["index"], saved["steps"]
         self.stage = StageRun(self.problem, self.space, self.legs[self.index], saved["start"])
         self.stage.restore(saved["stage"])
         self.seconds, self.warnings = dict(saved["seconds"]), dict(saved["warnings"])
-        self.frames.entries = [(t, name) for t, name in saved["frames"]]
+        self.frames = Frames.found(folder, saved["frames"])
+        self.warn("frames", gaps(self.frames, len(saved["frames"])))
 
 
 def _check_output(problem: Problem) -> None:

@@ -22,6 +22,7 @@ def save_result(result: Result, case: Description, folder: Path, *, force: bool)
         raise InputError(
             f"This result's frames are in {folder} already. Save it to another folder."
         )
+    result.frames.check()  # before anything is replaced
     with claimed(folder, "run", [*RUN_FILES, *case.files], force=force):
         case.write(folder)
         write_results(result, case, folder)

@@ -36,6 +36,8 @@ class Meshing(Table):
 
 
 class Initial(Table):
+    elsewhere = "A species' values go under [initial.values]."
+
     noise: Annotated[Any, each_or_all(amount(strict=False))] = None
     seed: Annotated[int, whole(0)] = 1
     noise_length: Positive | None = None
@@ -65,6 +67,10 @@ class Side(Table):
     exchange: Formula = None
     ambient: Formula = None
 
+    @classmethod
+    def form(cls) -> str:
+        return "a table, written SPECIES = { value = 1 } under [boundary.NAME]"
+
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
         if self.model_fields_set not in ({"value"}, {"flux"}, {"exchange", "ambient"}):
@@ -82,6 +88,8 @@ class Time(Table):
 
 
 class Stage(Table):
+    elsewhere = "New values are written parameters = { NAME = … }."
+
     duration: Annotated[Any, amount("steady")]
     parameters: dict[str, Formula] = Field(default_factory=dict)
     diffusion: dict[str, Formula] = Field(default_factory=dict)
@@ -163,12 +171,14 @@ class Settings(Table):
             "title": "title",
         }
         for name in sorted(options, key=lambda name: name in homes):
-            if name in whole_tables:
-                tables[whole_tables[name]] = options[name]
-            elif name not in homes:
+            if name not in homes | whole_tables:
                 raise InputError(
                     f"Unknown option '{name}'. {suggestion(name, homes | whole_tables)}"
                 )
-            elif options[name] is not None and isinstance(tables.get(homes[name], {}), Mapping):
+            if options[name] is None:
+                continue
+            if name in whole_tables:
+                tables[whole_tables[name]] = options[name]
+            elif isinstance(tables.get(homes[name], {}), Mapping):
                 tables[homes[name]] = {**tables.get(homes[name], {}), name: options[name]}
         return validated(type(self), tables)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
+import numbers
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fempattern.errors import FempatternWarning, InputError
 from fempattern.expressions import Formula
-from fempattern.files import PathLike
+from fempattern.files import PathLike, as_path
 from fempattern.geometry import Mesh, Shape
 from fempattern.models.model import Model
 from fempattern.simulation import initial
@@ -22,6 +22,7 @@ from fempattern.simulation.recording import drive, record
 from fempattern.simulation.result import Result
 from fempattern.simulation.run import Run
 from fempattern.simulation.stages import Leg
+from fempattern.simulation.validation import check_progress
 
 
 def simulate(
@@ -47,13 +48,15 @@ def simulate(
 
     Each reason to doubt the result is issued as a `FempatternWarning`, and kept in its `warnings`.
     """
+    check_progress(progress)
     problem = as_problem(model, domain, options)
 
     def observer(run: Run) -> bool:
-        return progress is not None and progress(Simulation._of(run)) is True
+        answer = None if progress is None else progress(Simulation._of(run))
+        return isinstance(answer, bool | np.bool_) and bool(answer)
 
     if out is not None:
-        result = record(problem, Path(out), observer, force=force, resume=resume)
+        result = record(problem, as_path("out", out), observer, force=force, resume=resume)
     elif resume:
         raise InputError("resume=True needs out, the folder of the run to continue.")
     else:
@@ -121,13 +124,17 @@ class Simulation:
 
     def step(self, count: int = 1) -> None:
         """Take exactly so many steps, past the end if need be."""
+        if not (isinstance(count, numbers.Real) and 0 <= count < math.inf and count == int(count)):
+            raise InputError(
+                f"Cannot take {count!r} steps. Give a whole number, or use advance(t) for a time."
+            )
         target = self.steps + int(count)
         while self.steps < target:
             self._run.batch(most=target - self.steps)
 
     def advance(self, until: float) -> None:
         """Step to a time, past the end if need be."""
-        if not self.t * (1 - 1e-9) <= until < math.inf:
+        if not (isinstance(until, numbers.Real) and self.t * (1 - 1e-9) <= until < math.inf):
             raise InputError(f"Cannot advance to t = {until}. Give a time after {self.t:g}.")
         while until - self.t > 1e-12 * until:
             self._run.batch(until)
@@ -156,6 +163,7 @@ class Simulation:
         fields = dict(zip(model.species, stage.state, strict=True))
         changed = dict(fields)
         for name, value in model.by_species(values, "set_values").items():
+            value = value.item() if isinstance(value, np.generic) else value
             if isinstance(value, str | int | float):
                 changed[name] = initial.field(model, value, space.points, name, fields, self.t)
             elif np.shape(value) == space.unknown_of_node.shape and np.isfinite(value).all():
@@ -164,4 +172,4 @@ class Simulation:
                 raise InputError(
                     f"{name} needs one finite value for each of the {len(self.nodes)} nodes."
                 )
-        self._run.steer(stage.system.impose(np.array(list(changed.values()), float), self.t))
+        self._run.steer(np.array(list(changed.values()), float))

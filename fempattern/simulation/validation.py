@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
@@ -14,29 +14,35 @@ from fempattern.errors import InputError, spelled, suggestion
 class Table(BaseModel):
     # Schemas are built on first use, which keeps imports quick.
     model_config = ConfigDict(frozen=True, defer_build=True)
+    # Where the keys belong that people tend to put here by mistake.
+    elsewhere: ClassVar[str] = ""
 
     @classmethod
     def key_names(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
 
+    @classmethod
+    def form(cls) -> str:
+        return f"a table of keys such as {cls.key_names()[0]}"
+
     @model_validator(mode="before")
     @classmethod
     def _spell_keys(cls, table: Any) -> Any:
         if not isinstance(table, Mapping):
-            raise ValueError(f"must be a table of keys such as {cls.key_names()[0]}")
-        return with_spelled_keys(table, cls.key_names())
+            raise ValueError(f"must be {cls.form()}")
+        return with_spelled_keys(table, cls.key_names(), cls.elsewhere)
 
 
 class UnknownKeyError(ValueError):
     """Carries the key to where its table's name is known."""
 
 
-def with_spelled_keys(table: Mapping[str, Any], known: list[str]) -> dict[str, Any]:
+def with_spelled_keys(table: Mapping[str, Any], known: list[str], elsewhere: str) -> dict[str, Any]:
     result = {}
     for key, value in table.items():
         name = spelled(str(key).replace("-", "_"), known)
         if name is None:
-            raise UnknownKeyError(key, suggestion(key, known))
+            raise UnknownKeyError(key, f"{suggestion(key, known)} {elsewhere}".strip())
         if name in result:
             raise ValueError(f"has the key '{name}' twice, in different spellings")
         result[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
@@ -141,6 +147,11 @@ def each_or_all(check: Any) -> Any:
         return check.func(value)
 
     return PlainValidator(either)
+
+
+def check_progress(progress: Any) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function, such as print, not {progress!r}.")
 
 
 Formula = Annotated[Any, PlainValidator(_formula)]

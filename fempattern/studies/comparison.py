@@ -13,7 +13,7 @@ from typing import Any
 from fempattern.analysis.measures import measure
 from fempattern.case.case import as_case
 from fempattern.errors import InputError
-from fempattern.files import PathLike
+from fempattern.files import PathLike, as_path
 from fempattern.geometry import Mesh, Shape
 from fempattern.limits import check_node_count
 from fempattern.output.folder import check_usable
@@ -25,6 +25,7 @@ from fempattern.simulation.problem import Problem
 from fempattern.simulation.recording import drive
 from fempattern.simulation.result import Result
 from fempattern.simulation.run import Run
+from fempattern.simulation.validation import check_progress
 from fempattern.studies import findings
 from fempattern.studies.distances import Reference
 from fempattern.studies.findings import Row
@@ -94,8 +95,9 @@ def compare(
     """
     if not (isinstance(levels, int) and 2 <= levels <= 8):
         raise InputError(f"levels must be a whole number from 2 to 8, not {levels!r}.")
+    check_progress(progress)
     if out is not None:
-        check_usable(Path(out), "comparison", force=force)
+        check_usable(as_path("out", out), "comparison", force=force)
     case = as_case(model, domain, options)
     problem, notes = for_both_elements(case)
     shape, sizes = _ladder(problem, levels)
@@ -115,17 +117,18 @@ def compare(
     rows = _rows(
         runs, [mesh for _, mesh in plan], is_linear=problem.outlook[-1][0].growth_rate <= 0
     )
-    notes += filter(
-        None, [findings.about_other_patterns(rows), findings.about_orders(rows, meshes[-1])]
-    )
+    sentence = findings.nothing_to_compare(results[-1])
+    if sentence is None:
+        sentence = findings.cheaper(rows)
+        notes += filter(
+            None, [findings.about_other_patterns(rows), findings.about_orders(rows, meshes[-1])]
+        )
     notes.append(
         f"All runs take the same {results[-1].steps:,} steps to t = {results[-1].t:.4g}, so time "
         "error is left out. Errors are relative to the reference's variation about its mean."
     )
     described = describe(case if case.shape_keys else replace(case, domain=meshes[0]))
-    comparison = Comparison(
-        rows, findings.cheaper(rows), notes, results[-1].warnings, results, described
-    )
+    comparison = Comparison(rows, sentence, notes, results[-1].warnings, results, described)
     if out is not None:
         comparison.save(out, force=force)
     return comparison

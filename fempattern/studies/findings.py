@@ -8,6 +8,8 @@ import numpy as np
 from fempattern.geometry import Mesh
 from fempattern.geometry.edges import boundary_edges
 from fempattern.geometry.triangles import angles
+from fempattern.simulation.coat import ROUNDING
+from fempattern.simulation.result import Result
 
 Row = dict[str, Any]
 EXPECTED_ORDER = {"P1": 2, "P2": 3}
@@ -17,6 +19,17 @@ def comparable(rows: Sequence[Row], element: str) -> list[Row]:
     return [
         row for row in rows if row["element"] == element and row["same_pattern"] and row["l2_error"]
     ]
+
+
+def nothing_to_compare(reference: Result) -> str | None:
+    """Errors are relative to the reference's variation, so it must have some."""
+    species = reference.summary["coat"]["species"]
+    if np.ptp(values := reference[species]) > ROUNDING * np.abs(values).max():
+        return None
+    return (
+        f"At the end {species} is uniform, so the table holds only rounding errors and cannot rank "
+        "the elements. Give an earlier time.end, or a case that forms a pattern."
+    )
 
 
 def cheaper(rows: Sequence[Row]) -> str:

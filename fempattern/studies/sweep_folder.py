@@ -25,6 +25,7 @@ from fempattern.output.table import shown, write_csv
 from fempattern.simulation.checkpoint import fingerprint
 from fempattern.simulation.description import Description, describe
 from fempattern.simulation.discretisation import discretise
+from fempattern.studies.labels import short_names, spelled_out
 from fempattern.studies.sweep_point import COLUMNS, Outcome
 from fempattern.version import FOLDER_FORMAT
 
@@ -88,7 +89,8 @@ class SweepFolder:
 
     def finish(self, rows: list[dict[str, Any]], pictures: list[bytes | None]) -> None:
         write_csv(self.path / "sweep.csv", rows)
-        save_image(self.path / "sheet.png", sheet := self._sheet(rows, pictures))
+        readable = spelled_out(rows, self.axes)
+        save_image(self.path / "sheet.png", sheet := self._sheet(readable, pictures))
         images = {"Patterns": embedded(sheet)}
         plane = [
             key for key, values in self.axes.items() if len(values) > 1 and key != "initial.seed"
@@ -109,9 +111,11 @@ class SweepFolder:
             lead=tally(rows),
             pictures=images,
             columns={
-                key: key.split(".")[-1].replace("_", " ") for key in rows[0] if key not in left_out
+                key: name.replace("_", " ")
+                for key, name in short_names(rows[0]).items()
+                if key not in left_out
             },
-            rows=rows,
+            rows=readable,
             case=self.description.text(),
             warnings=[],
             notes=[f"The sheet shows the first {_MOST_ON_SHEET} runs."]
@@ -122,8 +126,9 @@ class SweepFolder:
         images = [
             Image.open(io.BytesIO(data)) if data else None for data in pictures[:_MOST_ON_SHEET]
         ]
+        names = short_names(self.axes)
         captions = [
-            "\n".join(f"{key.split('.')[-1]} = {shown(row[key])}" for key in self.axes)
+            "\n".join(f"{name} = {shown(row[key])}" for key, name in names.items())
             for row in rows[:_MOST_ON_SHEET]
         ]
         last = len(list(self.axes.values())[-1])

@@ -10,6 +10,7 @@ from fempattern.case.case import Case
 from fempattern.errors import spelled
 from fempattern.output import charts
 from fempattern.output.charts import GREY, INK, RUST
+from fempattern.studies.labels import short_names
 
 # Marker, fill and edge.
 _MARKS = {
@@ -51,7 +52,7 @@ def kind_map(case: Case, rows: list[dict[str, Any]], first: str, second: str) ->
                 *zip(*points, strict=True), marker, mfc=fill, mec=edge, ms=7, label=kind
             )
     axes.legend(handles=handles, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-    charts.label(axes, first.split(".")[-1], second.split(".")[-1])
+    charts.label(axes, *short_names([first, second]).values())
     return charts.as_image(figure)
 
 

@@ -6,7 +6,7 @@ import pickle
 import threading
 from typing import Any, NamedTuple
 
-from fempattern.errors import FempatternError
+from fempattern.errors import BlowUpError, FempatternError, InputError, TooLargeError
 from fempattern.geometry import Shape
 from fempattern.simulation.conclusion import conclude
 from fempattern.simulation.discretisation import Meshed, discretise, mesh_size, needed_size
@@ -36,10 +36,12 @@ _lock = threading.Lock()
 class Outcome(NamedTuple):
     row: dict[str, Any]
     picture: bytes | None = None  # PNG
+    is_final: bool = True  # whether the same case would always end this way
 
 
-def failure(message: str) -> Outcome:
-    return Outcome(dict.fromkeys(COLUMNS) | {"status": "failed", "message": message})
+def failure(message: str, *, is_final: bool = True) -> Outcome:
+    row = dict.fromkeys(COLUMNS) | {"status": "failed", "message": message}
+    return Outcome(row, is_final=is_final)
 
 
 def run_point(problem: Problem) -> Outcome:
@@ -50,7 +52,9 @@ def run_point(problem: Problem) -> Outcome:
         result = conclude(run)
         result.plot(width=280).save(picture := io.BytesIO(), "PNG", compress_level=3)
     except FempatternError as error:
-        return failure(str(error))
+        # A limit can be raised and a machine mended without changing the case.
+        is_final = isinstance(error, InputError | BlowUpError)
+        return failure(str(error), is_final=is_final and not isinstance(error, TooLargeError))
     summary, survey = result.summary, problem.outlook[0][0]
     row = {
         "status": "ok",

@@ -10,17 +10,18 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fempattern.case.case import Case, as_case, full_key
+from fempattern.case.case import Case, as_case, check_used, full_keys
 from fempattern.errors import FempatternError, InputError
-from fempattern.files import PathLike
+from fempattern.files import PathLike, as_path
 from fempattern.geometry import Mesh, Shape
 from fempattern.output.table import as_text
 from fempattern.simulation.checkpoint import fingerprint
+from fempattern.simulation.validation import check_progress
+from fempattern.studies.labels import short_names, spelled_out
 from fempattern.studies.ranges import MAX_RUNS, parse_values
 from fempattern.studies.sweep_folder import SweepFolder
 from fempattern.studies.sweep_point import Outcome, failure, run_point
@@ -44,7 +45,7 @@ class Sweep:
     computed: int
 
     def __repr__(self) -> str:
-        return as_text(self.rows, {key: key.split(".")[-1] for key in (*self.keys, *SHOWN)})
+        return as_text(spelled_out(self.rows, self.keys), short_names([*self.keys, *SHOWN]))
 
 
 def sweep(
@@ -74,6 +75,7 @@ def sweep(
         executor: any `concurrent.futures.Executor` or Dask client to use instead.
         progress: called with a text and the share that is done.
     """
+    check_progress(progress)
     case = as_case(model, domain, options)
     axes = _axes(case, vary or {}, seeds)
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
@@ -82,7 +84,7 @@ def sweep(
     with (
         nullcontext()
         if out is None
-        else SweepFolder.open(Path(out), case, axes, force=force) as folder
+        else SweepFolder.open(as_path("out", out), case, axes, force=force) as folder
     ):
         known = {name: found for name in names if folder and name and (found := folder.read(name))}
         missing = {
@@ -90,9 +92,9 @@ def sweep(
         }
         if missing:
             with chosen_executor(executor, scheduler, workers) as chosen:
-                for name, outcome, is_final in _outcomes(chosen, missing, progress):
+                for name, outcome in _outcomes(chosen, missing, progress):
                     known[name] = outcome
-                    if folder and is_final:
+                    if folder and outcome.is_final:
                         folder.write(name, outcome)
         outcomes = [
             known[name] if name else failure(str(v))
@@ -105,9 +107,14 @@ def sweep(
 
 
 def _axes(case: Case, vary: Mapping[str, Any], seeds: Any) -> dict[str, list[Any]]:
-    pairs = [(full_key(key, case.model), values) for key, values in vary.items()]
+    if not (isinstance(vary, Mapping) and all(isinstance(key, str) for key in vary)):
+        raise InputError('Give vary as a dictionary, such as {"gamma": [500, 1000]}.')
+    pairs = list(zip(full_keys(case, vary), vary.values(), strict=True))
     if seeds is not None:
-        pairs.append(("initial.seed", range(1, seeds + 1) if isinstance(seeds, int) else seeds))
+        is_count = isinstance(seeds, int | np.integer)
+        if is_count and seeds < 1:
+            raise InputError(f"seeds is the number of seeds, so it must be 1 or more, not {seeds}.")
+        pairs.append(("initial.seed", range(1, seeds + 1) if is_count else seeds))
     axes = {}
     for key, values in pairs:
         if not isinstance(values, Iterable):
@@ -135,8 +142,9 @@ def _variants(case: Case, points: list[dict[str, Any]]) -> list[Case | Fempatter
             variants.append(case.with_values(point))
         except FempatternError as error:
             variants.append(error)
-    if all(isinstance(variant, FempatternError) for variant in variants):
+    if not (valid := [variant for variant in variants if isinstance(variant, Case)]):
         raise InputError(str(variants[0]))  # most likely a misspelt key
+    check_used(points[0], valid)
     return variants
 
 
@@ -147,21 +155,19 @@ def _name(case: Case) -> str:
 
 def _outcomes(
     executor: Executor, cases: Mapping[str, Any], progress: Callable[[str, float], None] | None
-) -> Iterable[tuple[str, Outcome, bool]]:
-    """Each run as it ends, and whether running it again would end the same way."""
+) -> Iterable[tuple[str, Outcome]]:
+    """Each run as it ends."""
     futures = {
         executor.submit(run_point, replace(case, files={})): name for name, case in cases.items()
     }
     try:
         for done, future in enumerate(as_completed(futures), 1):
             try:
-                outcome, is_final = future.result(), True
+                outcome = future.result()
             except Exception as error:
-                outcome, is_final = (
-                    failure(f"The worker failed: {str(error) or type(error).__name__}"),
-                    False,
-                )
-            yield futures[future], outcome, is_final
+                cause = str(error) or type(error).__name__
+                outcome = failure(f"The worker failed: {cause}", is_final=False)
+            yield futures[future], outcome
             if progress:
                 progress(f"{done} of {len(futures)} runs", done / len(futures))
     finally:

@@ -59,6 +59,9 @@ def test_other_ways_to_save_give_the_same_case(content, tmp_path):
         ("height", "radius", "takes width, height"),
         ("gamma", "gama", "Did you mean 'gamma'"),
         ("K = 0.1", "k = 0.1", "Did you mean 'K'"),
+        ("K = 0.1", "d = 8\nD = 9", "both stand for d"),
+        ("[model.parameters]", "", r"go under \[model.parameters]"),
+        ("[time]", "[boundary.left]\nvalue = 1\n[time]", "SPECIES = { value = 1 }"),
         ('"thomas"', '"tomas"', "Did you mean 'thomas'"),
         ("end = 0.1", "dt = -0.1", "time.dt must be a number above 0"),
         ("end = 0.1", "end = nan", "time.end must be"),
@@ -169,3 +172,55 @@ def test_other_peoples_shapes_get_a_resolved_pattern(name, samples):
     assert not result.warnings
     assert result.summary["area"] == pytest.approx(1.0963634, rel=0.01)
     assert result.pattern.wavelength == pytest.approx(0.16, rel=0.15)
+
+
+def test_a_parameter_may_be_called_flux_and_a_condition_may_change_its_kind(tmp_path):
+    changes = {"model.parameters.flux": 1, "boundary.left.s.flux": "flux"}
+    case = fp.load_case(small_case(tmp_path), set=changes)
+    assert (case.model.parameters["K"], case.model.parameters["gamma"]) == (0.1, 300)
+    leaky = case.with_values({"boundary.left.s.exchange": "flux²", "boundary.left.s.ambient": 2})
+    assert leaky.settings.conditions() == {"left": {"s": {"exchange": "flux²", "ambient": 2}}}
+
+
+def test_the_scale_outlives_the_shape(tmp_path):
+    case = fp.load_case(small_case(tmp_path), set={"size": 5})
+    assert case.with_values({"shape": "disk"}).domain.extent == pytest.approx(5)
+    assert case.with_values({"area": 2}).domain.area == pytest.approx(2)
+
+
+def test_short_keys_reach_the_shape_unless_that_is_ambiguous(tmp_path):
+    case = fp.load_case(small_case(tmp_path), set={"height": 3, "mesh-size": 1})
+    assert case.domain.area == pytest.approx(3)
+    assert case.with_values({"radius": 2, "shape": "disk"}).domain.extent == pytest.approx(4)
+    with pytest.raises(fp.InputError, match=r"domain\.width or output\.width"):
+        case.with_values({"width": 50})
+
+
+def test_an_empty_value_removes_a_whole_table(tmp_path):
+    changes = {"stage": [{"duration": 1}], "boundary.left.s.value": 1}
+    case = fp.load_case(small_case(tmp_path), set=changes)
+    settings = case.with_values({"stage": None, "boundary": None, "end": 2}).settings
+    assert (settings.stage, settings.boundary, settings.time.end) == ([], {}, 2)
+
+
+def test_a_built_in_model_keeps_its_changes():
+    model = {"name": "gray-scott", "patch": {}, "parameters": {"F": 0.05}}
+    case = fp.load_case({"domain": {"shape": "disk"}, "model": model})
+    changed = case.with_values({"model.name": "gray_scott"}).model
+    assert (changed.patch, changed.parameters["F"]) == ({}, 0.05)
+
+
+def test_a_change_that_can_have_no_effect_is_refused():
+    model = {"reactions": {"u": "-u"}, "diffusion": {"u": 10}, "parameters": {"d": 10}}
+    tables = {"domain": {"shape": "disk"}, "model": model}
+    with pytest.raises(fp.InputError, match="no effect"):
+        fp.load_case(tables, set={"d": 20})
+    with pytest.raises(fp.InputError, match="no effect"):
+        fp.sweep(tables, vary={"d": [10, 20]})
+    assert fp.load_case(tables, set={"d": 20, "initial.values.u": "d²"}).model.parameters["d"] == 20
+
+
+def test_greek_keys_need_no_quotes(tmp_path):
+    text = SMALL.replace("K = 0.1", 'κ = 0.1\nK = "where(κ == 1, 0, κ)"').replace("Small", "κ = 1")
+    case = fp.load_case(small_case(tmp_path, text))
+    assert (case.model.parameters["κ"], case.settings.title) == (0.1, "κ = 1")

@@ -205,3 +205,15 @@ def test_the_report_works_offline_and_keeps_text_as_text(cli, small, chromium):
     assert page.locator("#picture").screenshot() != last
     assert page.locator("svg polyline").count() == 1
     assert not events
+
+
+def test_a_run_is_resumed_by_naming_its_folder(cli, small):
+    assert "nothing to resume" in cli("run", small, "--out=a", "--set=end=0.001", "--resume")[2]
+    assert "Resuming from t = 0.001" in cli("run", "a", "--set=end=0.002", "--resume")[2]
+    assert fp.load_result("a").t == 0.002
+
+
+def test_a_forgotten_suffix_is_pointed_out(cli, small):
+    assert "Did you mean 'small.toml'" in cli("run", "small")[2]
+    small.rename("cat.toml")
+    assert "write cat.toml" in cli("run", "cat", "--set=max_nodes=9")[2]

@@ -69,3 +69,10 @@ def test_the_cats_corners_are_explained(cli, chromium):
         True,
     ]
     assert cli("compare", "cat-textbook", "--out", "out")[0] == 2
+
+
+def test_a_uniform_solution_ranks_nothing():
+    model, start = fp.Model({"u": "-u"}, {"u": 1}), {"values": {"u": 1}}
+    options = {"levels": 2, "end": 0.1, "dt": 0.05, "mesh_size": 1, "threads": 1}
+    found = fp.compare(model, fp.shapes.rectangle(), initial=start, **options)
+    assert "only rounding errors" in found.sentence

@@ -147,3 +147,18 @@ def test_dask_gives_the_same_rows_although_a_worker_dies(tmp_path):
     assert alive == [2]
     assert {row["status"] for row in remote.rows} == {"ok"}
     assert remote.rows == fp.sweep(case, workers=1, **options).rows
+
+
+def test_a_run_that_was_too_large_is_done_once_the_limit_is_raised(case, tmp_path):
+    with ThreadPoolExecutor(1) as executor:
+        options = {"vary": {"d": [7]}, "end": 0, "out": tmp_path / "out", "executor": executor}
+        assert fp.sweep(case, max_nodes=10, **options).rows[0]["status"] == "failed"
+        assert fp.sweep(case, **options).rows[0]["status"] == "ok"
+
+
+def test_keys_and_values_that_look_alike_are_told_apart(case):
+    vary = {"boundary.left.s.value": [10.001], "boundary.right.s.value": [10.002], "d": [7]}
+    with ThreadPoolExecutor(1) as executor:
+        heading, row = str(fp.sweep(case, vary=vary, end=0, executor=executor)).splitlines()
+    assert heading.split()[:3] == ["left.s.value", "right.s.value", "d"]
+    assert row.split()[:3] == ["10.001", "10.002", "7"]
