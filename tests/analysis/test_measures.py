@@ -105,6 +105,16 @@ def test_spots_are_counted_and_sized(element, name, radius, centres, disks):
     assert (pattern.rings, pattern.stripe_direction) == (0, None)
 
 
+@pytest.mark.parametrize(
+    ("kind", "field"), [("spots", hexagons), ("stripes", lambda *given: stripes(*given, 60))]
+)
+def test_the_pinholes_of_a_scan_do_not_change_the_kind(kind, field):
+    whole = grid_of("rectangle")
+    is_kept = np.random.default_rng(0).random(len(whole.cells)) > 0.03
+    pattern = measure(Grid(whole.nodes, whole.cells[is_kept]), field(whole, 0.2), threshold=0)
+    assert (pattern.kind, pattern.rings) == (kind, 0)
+
+
 def test_spots_join_across_periodic_sides():
     mesh = shapes.rectangle().mesh(0.05)
     for domain, count in ((mesh, 5), (mesh.periodic(["x"]), 3), (mesh.periodic(["x", "y"]), 2)):

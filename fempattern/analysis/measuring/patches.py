@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from fempattern.analysis.measuring.sampled import Sampled, gradients
-from fempattern.geometry.edges import edge_keys
+from fempattern.geometry.edges import edge_keys, free_sides, sides
 from fempattern.geometry.triangles import norm
 
 
@@ -17,7 +17,7 @@ class Patches:
 
     Attributes:
         areas, is_dark: per patch.
-        at_border: per patch, whether it reaches the edge of the domain.
+        at_border: per patch, whether it reaches the edge of the domain, other than at a pinhole.
         between: (curves, 2) the light and the dark patch on the two sides of each curve.
         lengths: per curve.
         straightness: per curve, the length of the mean of its unit normals within the surface:
@@ -56,7 +56,16 @@ def find_patches(field: Sampled) -> Patches:
     pieces = norm(ends[:, 1] - ends[:, 0])
     keys = np.concatenate([edge_keys(cut[:, [0, 1]]), edge_keys(cut[:, [0, 2]])])
     edges, numbers = np.unique(keys, return_inverse=True)
-    curves, curve_of_edge = _components(numbers[: len(cut)], numbers[len(cut) :], len(edges))
+    # Stripes with this much edge would repeat at this distance.
+    spacing = 2 * areas.sum() / max(pieces.sum(), 1e-12)
+    rims, hole = _pinholes(field, min(spacing, np.sqrt(areas.sum()) / 2))
+    # A curve that runs into a pinhole goes on where the same two patches meet on its other side.
+    is_end = dark[rims[:, 0]] != dark[rims[:, 1]]
+    stubs = np.searchsorted(edges, edge_keys(rims[is_end]))
+    meetings = np.column_stack([hole[is_end], np.sort(patch[rims[is_end]], axis=1)])
+    _, first, meeting = np.unique(meetings, axis=0, return_index=True, return_inverse=True)
+    links = np.hstack([numbers.reshape(2, -1), [stubs, stubs[first[meeting.ravel()]]]])
+    curves, curve_of_edge = _components(links[0], links[1], len(edges))
     curve = curve_of_edge[numbers[: len(cut)]]
     lengths = np.bincount(curve, pieces, curves)
     normals = gradients(corners, values)
@@ -66,9 +75,23 @@ def find_patches(field: Sampled) -> Patches:
     between[curve] = patch[np.where(dark[cut[:, :1]], cut[:, [1, 0]], cut[:, :2])]
 
     at_border = np.zeros(count, bool)
-    at_border[patch[field.at_border]] = True
+    at_border[patch[np.setdiff1d(np.flatnonzero(field.at_border), rims)]] = True
     straightness = norm(resultants) / lengths.clip(1e-100)
     return Patches(areas, is_dark, at_border, between, lengths, straightness)
+
+
+def _pinholes(field: Sampled, longest: float) -> tuple[np.ndarray, np.ndarray]:
+    """The edges, as pairs of sites, of the loops of border shorter than `longest`, and their loops.
+
+    A scan has many such holes, and a spot is no less a spot for lying on one.
+    """
+    near = np.flatnonzero(field.at_border[field.sites].sum(axis=1) >= 2)
+    rows = free_sides(field.sites[near])
+    rows = rows[field.at_border[sides(field.sites[near])[rows]].all(axis=1)]
+    rims, ends = sides(field.sites[near])[rows], field.points[sides(field.triangles[near])[rows]]
+    loop = _components(rims[:, 0], rims[:, 1], len(field.values))[1][rims[:, 0]]
+    is_short = np.bincount(loop, norm(ends[:, 1] - ends[:, 0]))[loop] < longest
+    return rims[is_short], loop[is_short]
 
 
 def _components(first: np.ndarray, second: np.ndarray, size: int) -> tuple[int, np.ndarray]:
