@@ -5,14 +5,14 @@ import hashlib
 import json
 import os
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fempattern.errors import InputError
+from fempattern.errors import InputError, spelled
 from fempattern.files import replacing
 from fempattern.geometry import Mesh, Shape
 from fempattern.simulation.description import describe
@@ -123,7 +123,7 @@ def fingerprint(problem: Problem) -> Fingerprint:
         flat.pop(key, None)
     domain, settings = problem.domain, problem.settings
     if isinstance(domain, Mesh):
-        flat["domain.file"] = _mesh_digest(domain)
+        flat["domain.file"] = _mesh_digest(domain, settings.boundary)
     elif problem.files:
         flat["domain.file"] = _digest(*problem.files.values())
     elif not problem.shape_keys:
@@ -158,13 +158,13 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Fingerprint:
 @functools.lru_cache(maxsize=4)  # a sweep asks for each of its runs
 def _shape_digest(shape: Shape) -> str:
     """A shape made in Python has no keys, and only a mesh tells it from any other."""
-    return _mesh_digest(shape.mesh())
+    return _mesh_digest(mesh := shape.mesh(), mesh.boundaries)
 
 
-def _mesh_digest(mesh: Mesh) -> str:
-    """Edges count by their vertices, since a file need not keep their order."""
+def _mesh_digest(mesh: Mesh, in_use: Iterable[str]) -> str:
+    """A mesh read back from its file has its edges reordered, and names for those without."""
     parts: list[bytes | np.ndarray] = [mesh.points, mesh.triangles]
-    for name in sorted(mesh.boundaries):
+    for name in sorted(filter(None, (spelled(label, mesh.boundaries) for label in in_use))):
         parts += [name.encode(), np.unique(mesh.boundaries[name])]
     return _digest(*parts, *([] if mesh.seams is None else [np.unique(mesh.seams)]))
 

@@ -13,6 +13,7 @@ from fempattern.fem.grid import Grid
 from fempattern.fem.space import Space
 from fempattern.geometry import Mesh, Shape
 from fempattern.geometry.deformation import check_unfolded, point_map
+from fempattern.geometry.repair.naming import with_default_names
 from fempattern.geometry.triangles import areas, side_lengths
 from fempattern.limits import check_node_count
 from fempattern.simulation.problem import Problem
@@ -119,9 +120,19 @@ def discretise(problem: Problem) -> Meshed:
 
 def build_space(problem: Problem, mesh: Mesh) -> Space:
     settings = problem.settings
+    if isinstance(problem.domain, Mesh):
+        mesh = _fully_named(mesh)
     return Space(
         mesh, settings.element, lumped=settings.lumped, max_nodes=settings.domain.max_nodes
     )
+
+
+def _fully_named(mesh: Mesh) -> Mesh:
+    """A mesh made from arrays gets the names it would have from a file, so `all` misses no edge."""
+    named = dict(mesh.boundaries)
+    seams = np.empty((0, 2, 2), int) if mesh.seams is None else mesh.seams
+    boundaries = with_default_names(mesh.points, mesh.triangles, named, seams)
+    return mesh if boundaries.keys() == named.keys() else replace(mesh, boundaries=boundaries)
 
 
 def stretched(grid: Grid, formulas: Sequence[Formula] | None) -> Grid:

@@ -52,6 +52,28 @@ def test_shapes_of_one_size_are_told_apart(tmp_path):
     assert fp.simulate(fp.load_case(tmp_path), out=tmp_path, resume=True, end=1.5).t == 1.5
 
 
+@pytest.mark.parametrize("named", [[], ["left"]])
+def test_all_reaches_edges_without_a_name(named):
+    whole = SQUARE.mesh(0.5)
+    boundaries = {name: whole.boundaries[name] for name in named}
+    mesh = fp.Mesh(whole.points, whole.triangles, boundaries=boundaries)
+    options = {"boundary": {"all": {"u": {"value": 1}}}, "mesh_size": "auto"}
+    assert decay(mesh, **options)["u"] == pytest.approx(decay(whole, **options)["u"])
+
+
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")
+def test_a_mesh_made_by_hand_resumes_from_its_folder(tmp_path):
+    def square(edge):
+        points, triangles = [[0, 0], [1, 0], [0, 1], [1, 1]], [[0, 1, 2], [1, 3, 2]]
+        return fp.Mesh(points, triangles, boundaries={"inlet": [edge]})
+
+    options = {"boundary": {"inlet": {"u": {"value": 1}}}, "mesh_size": "auto", "out": tmp_path}
+    decay(square([0, 1]), **options)
+    with pytest.raises(fp.InputError, match="the domain is another one"):
+        decay(square([0, 2]), resume=True, **options)
+    assert fp.simulate(fp.load_case(tmp_path), out=tmp_path, resume=True, end=1.5).t == 1.5
+
+
 def test_a_stage_may_change_a_fixed_boundary_value():
     stages = [{"duration": 1}, {"duration": 3, "parameters": {"edge": 2}}]
     options = QUICK | {"end": None, "boundary": {"all": {"u": {"value": "edge"}}}}
