@@ -52,6 +52,7 @@ def test_shapes_of_one_size_are_told_apart(tmp_path):
     assert fp.simulate(fp.load_case(tmp_path), out=tmp_path, resume=True, end=1.5).t == 1.5
 
 
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 @pytest.mark.parametrize("named", [[], ["left"]])
 def test_all_reaches_edges_without_a_name(named):
     whole = SQUARE.mesh(0.5)
