@@ -2,16 +2,17 @@
 
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, eigsh
 from threadpoolctl import threadpool_limits
 
 from fempattern.analysis.dispersion import Dispersion
 from fempattern.errors import RunError
 from fempattern.fem import assembly
+from fempattern.fem.linear.factor import Factor
+from fempattern.fem.linear.panels import find_layout
 from fempattern.fem.system import System
 
 _DENSE_BELOW = 400
@@ -31,18 +32,17 @@ class Modes:
         self.grid, self.area = system.grid(0.0), float(mass.sum())
         self._space, self._free = space, ~system.is_fixed[species]
         self._mass, self._stiffness = (
-            space.matrix(entries)[self._free][:, self._free].tocsc()
+            space.matrix(entries)[self._free][:, self._free]
             for entries in (assembly.lumped(space, mass) if space.lumped else mass, stiffness)
         )
-        self.size = int(self._free.sum())
+        self.size, self._layout = int(self._free.sum()), find_layout(self._mass)
 
-    def _factor(self, k2: float) -> Any:
-        shifted = sparse.csc_array(self._stiffness - k2 * self._mass)
-        return splu(shifted, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    def _factor(self, k2: float) -> Factor:
+        return Factor(self._mass, self._layout, self._stiffness.data - k2 * self._mass.data)
 
     def count_below(self, k2: float) -> int:
-        """By Sylvester's law, the number of negative pivots of A − k²M."""
-        return int((self._factor(k2).U.diagonal() < 0).sum()) if k2 > 0 else 0
+        """Exact, without finding the modes."""
+        return self._factor(k2).negative_eigenvalues() if k2 > 0 and self.size else 0
 
     @cached_property
     def _all(self) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from skfem import BilinearForm, LinearForm
 from skfem.helpers import dot, grad
 
-from fempattern.fem.compiled import lean_kernel
+from fempattern.fem.compiled import csr_arrays, lean_kernel
 from fempattern.fem.mapping import EmbeddedMapping, loose_basis
 from fempattern.fem.space import Space
 
@@ -99,8 +99,7 @@ def assemble(
 
 
 def _accumulate(space: Space, totals: dict[Form, np.ndarray], chunks: Iterator[Any]) -> None:
-    pattern = space.pattern
-    starts, columns = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32, copy=False)
+    starts, columns = csr_arrays(space.pattern)
     for basis, points, unknowns in chunks:
         slots = np.empty(unknowns.size * unknowns.shape[1], np.int64)
         _find_slots(starts, columns, np.ascontiguousarray(unknowns), slots)

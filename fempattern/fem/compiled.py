@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
+from scipy import sparse
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
@@ -20,7 +22,7 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, _nrt=False, fastmath={"contract", "reassoc"})
 
 
-def inner_kernel(function: Callable[..., Any]) -> Any:
+def inner_kernel(function: Callable[..., Any], **options: Any) -> Any:
     """A lean kernel that only other kernels call; it is cached as part of them."""
     return numba.njit(
         function,
@@ -29,4 +31,15 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
         _nrt=False,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
+        **options,
     )
+
+
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """An inner kernel that is always copied into its caller, where its loops can be unrolled."""
+    return inner_kernel(function, forceinline=True)
+
+
+def csr_arrays(pattern: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Row starts and columns, always in the same types, so that kernels compile only once."""
+    return pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32, copy=False)

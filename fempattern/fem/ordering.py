@@ -4,7 +4,7 @@ import numpy as np
 import pymetis
 from scipy import sparse
 
-from fempattern.fem.compiled import lean_kernel
+from fempattern.fem.compiled import csr_arrays, lean_kernel
 
 
 def elimination_ranks(ends: np.ndarray, count: int) -> np.ndarray:
@@ -30,8 +30,7 @@ def elimination_tree(pattern: sparse.csr_array) -> np.ndarray:
     """For each column of the factor, its first row below the diagonal, or the size if none."""
     count = pattern.shape[0]
     parents = np.full(count, count)
-    starts, columns = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32, copy=False)
-    _find_parents(starts, columns, parents, parents.copy())
+    _find_parents(*csr_arrays(pattern), parents, parents.copy())
     return parents
 
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fempattern.fem.compiled import inner_kernel, lean_kernel
-from fempattern.stepping.factor import solve
+from fempattern.fem.linear.factor import solve
+from fempattern.fem.linear.panels import Layout
+from fempattern.fem.linear.product import add_products
 from fempattern.stepping.intrinsics import call_loop, peek, raise_from
-from fempattern.stepping.panels import Layout, add_product
 
 DEPTH = 3  # remembered states
 RING = DEPTH + 1
@@ -25,14 +26,15 @@ class Memory(NamedTuple):
     states: np.ndarray  # (RING, species, unknowns)
     rates: np.ndarray  # the same
     changes: np.ndarray  # (species, unknowns)
-    vectors: np.ndarray  # (species, 2, padded unknowns)
+    vectors: np.ndarray  # (species, padded unknowns)
 
 
 class Matrices(NamedTuple):
-    product: Layout
-    packed: np.ndarray  # (matrices, values)
+    groups: np.ndarray  # of triangles; see `fem.linear.product`
+    packed: np.ndarray  # (matrices, groups, values)
     column_sums: np.ndarray  # (matrices, unknowns)
     terms: np.ndarray  # (species, terms): rows of `packed`
+    inputs: np.ndarray  # (species, terms, padded unknowns): room for what each term multiplies
     lower: Layout
     factors: np.ndarray  # (species, values)
 
@@ -110,26 +112,23 @@ def _diffuse(
     recipe: Recipe,
     reactions: Loop,
 ) -> None:
-    """Leave x in `memory.vectors[species, 0]`."""
-    x, combined = memory.vectors[species, 0], memory.vectors[species, 1]
+    """Leave x in `memory.vectors[species]`."""
+    x, inputs, terms = memory.vectors[species], matrices.inputs[species], matrices.terms[species]
     _apply(reactions, species, step, memory, now, memory.rates[now, species])
     _clear(x)
-    _add(x, 1.0, boundary.load[species])
+    _copy(x, boundary.load[species])
     row = min(step, len(recipe.history) - 1)
-    for term in range(matrices.terms.shape[1]):
+    for term in range(len(terms)):
         weights = recipe.history[row, species, term]
-        if _any(weights):
-            _clear(combined)
-            _add_history(combined, 1.0, weights[:DEPTH], memory.states, now, species)
-            _add_history(combined, 1.0, weights[DEPTH:], memory.rates, now, species)
-            add_product(
-                matrices.product, matrices.packed[matrices.terms[species, term]], combined, x
-            )
+        _clear(inputs[term])
+        _add_history(inputs[term], 1.0, weights[:DEPTH], memory.states, now, species)
+        _add_history(inputs[term], 1.0, weights[DEPTH:], memory.rates, now, species)
+    add_products(matrices.groups, matrices.packed, terms, inputs, x)
     balance = recipe.balance[row, species]
     wanted = _total(x) if _any(balance) else 0.0
     solve(matrices.lower, matrices.factors[species], x)
     if _any(balance):
-        _conserve(x, wanted, balance, matrices.terms[species], matrices.column_sums)
+        _conserve(x, wanted, balance, terms, matrices.column_sums)
 
 
 @inner_kernel
@@ -161,9 +160,7 @@ def _conclude(
     """Write u⁺, or for damping its difference from the guess."""
     row = min(step, len(recipe.offset) - 1)
     out = memory.changes[species] if damped else memory.states[(now + 1) % RING, species]
-    x = memory.vectors[species, 0]
-    for node in range(len(out)):
-        out[node] = x[node]
+    _copy(out, memory.vectors[species])
     _add_history(out, 1.0, recipe.offset[row], memory.states, now, species)
     _fix(out, species, boundary)
     if damped:
@@ -187,7 +184,7 @@ def _damp(
     _apply(damping, species, step, memory, now, new)
     _add_history(new, 1.0, recipe.guess[row], memory.states, now, species)
     _fix(new, species, boundary)
-    forecast = memory.vectors[species, 1]
+    forecast = memory.vectors[species]
     _clear(forecast)
     _add_history(forecast, 1.0, recipe.forecast[row], memory.states, now, species)
     error = movement = 0.0
@@ -215,15 +212,20 @@ def _fix(state: np.ndarray, species: int, boundary: Boundary) -> None:
 def _add_history(
     out: np.ndarray, sign: float, weights: np.ndarray, ring: np.ndarray, now: int, species: int
 ) -> None:
-    for age in range(DEPTH):
-        if weights[age]:
-            _add(out, sign * weights[age], ring[(now + RING - age) % RING, species])
+    if _any(weights):
+        a, b, c = sign * weights[0], sign * weights[1], sign * weights[2]
+        # An unused place in the ring may hold the NaNs of a rejected step, so it is not read.
+        new = ring[now, species]
+        middle = ring[(now + RING - 1) % RING, species] if b else new
+        old = ring[(now + RING - 2) % RING, species] if c else new
+        for node in range(len(new)):
+            out[node] += a * new[node] + b * middle[node] + c * old[node]
 
 
 @inner_kernel
-def _add(out: np.ndarray, weight: float, vector: np.ndarray) -> None:
-    for node in range(len(vector)):
-        out[node] += weight * vector[node]
+def _copy(out: np.ndarray, vector: np.ndarray) -> None:
+    for node in range(min(len(out), len(vector))):
+        out[node] = vector[node]
 
 
 @inner_kernel

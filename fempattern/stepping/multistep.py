@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from fempattern.fem.linear.quads import aligned_zeros, padded_size
 from fempattern.fem.operators import Timeline
 from fempattern.fem.system import System
 from fempattern.stepping import engine
 from fempattern.stepping.crew import Crew
 from fempattern.stepping.engine import DEPTH, RING, Boundary, Loop, Memory, Recipe
-from fempattern.stepping.panels import aligned_zeros, padded_size
 from fempattern.stepping.reactions import CompiledLoop, damped_changes
 from fempattern.stepping.schemes import SBDF, coefficients
 from fempattern.stepping.solver import Factors, Solver
@@ -50,7 +50,7 @@ class Multistep:
             aligned_zeros(RING, species, size),
             aligned_zeros(RING, species, size),
             aligned_zeros(species, size * damped),
-            aligned_zeros(species, 2, padded_size(size)),
+            aligned_zeros(species, padded_size(size)),
         )
         self._newest = 0
         self._last_recipe: tuple[Any, Any] = None, None

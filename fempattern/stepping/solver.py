@@ -1,17 +1,18 @@
-"""The matrices of the time loop in panel form, and their factors."""
+"""The matrices of the time loop in packed form, and their factors."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from fempattern.fem.linear.factor import factorise
+from fempattern.fem.linear.panels import find_layout
+from fempattern.fem.linear.product import group_cells, pack, packed_shape
+from fempattern.fem.linear.quads import aligned_zeros, padded_size
 from fempattern.fem.operators import Blend, Operators
-from fempattern.fem.ordering import elimination_tree
 from fempattern.fem.system import System
 from fempattern.stepping.crew import Crew
 from fempattern.stepping.engine import Matrices
-from fempattern.stepping.factor import factorise
-from fempattern.stepping.panels import aligned_zeros, find_layout, pack
 
 # A factor serves while the matrix has drifted by less than this. It only ever multiplies the
 # small difference from an extrapolation, so the drift changes the step's error by this share.
@@ -36,8 +37,8 @@ class Solver:
     def __init__(self, system: System, crew: Crew, *, keep: int) -> None:
         self._system, self._crew = system, crew
         self._pattern = pattern = system.space.pattern
-        self._product = find_layout(pattern)
-        self._lower = find_layout(pattern, elimination_tree(pattern))
+        self._groups = group_cells(system.space)
+        self._lower = find_layout(pattern)
         size = 32 * len(self._lower.members) * system.shape[0]
         self._keep = int(np.clip(_KEPT_BYTES // size, 1, keep))
         self._kept: dict[tuple[float, ...], Factors] = {}
@@ -57,9 +58,10 @@ class Solver:
         self._terms = np.zeros((len(rows), max(map(len, rows))), np.int64)
         for species, row in enumerate(rows):
             self._terms[species, : len(row)] = [numbers[id(part)] for part in row]
-        self._packed = aligned_zeros(len(parts), 4 * len(self._product.members))
+        self._packed = aligned_zeros(len(parts), *packed_shape(self._groups))
         for part, packed in zip(parts, self._packed, strict=True):
-            pack(self._pattern, self._product, part, packed)
+            pack(self._pattern, self._groups, part, packed)
+        self._inputs = aligned_zeros(*self._terms.shape, padded_size(self._system.shape[1]))
         self._sums = np.array([np.add.reduceat(p, self._pattern.indptr[:-1]) for p in parts])
         self._diagonals = np.array([self._system.space.matrix(p).diagonal() for p in parts])
         return True
@@ -148,5 +150,11 @@ class Solver:
 
     def matrices(self, factors: Factors) -> Matrices:
         return Matrices(
-            self._product, self._packed, self._sums, self._terms, self._lower, factors.values
+            self._groups,
+            self._packed,
+            self._sums,
+            self._terms,
+            self._inputs,
+            self._lower,
+            factors.values,
         )

@@ -13,9 +13,10 @@ from skfem.models import laplace, mass
 
 import fempattern as fp
 from fempattern.fem import assembly
+from fempattern.fem.linear import panels, product
+from fempattern.fem.linear.factor import Factor
 from fempattern.fem.ordering import elimination_tree
 from fempattern.fem.space import Space
-from fempattern.stepping import factor, panels
 
 
 @st.composite
@@ -27,17 +28,22 @@ def spaces(draw):
 
 
 @numba.njit
-def product(layout, values, x, out):
-    panels.add_product(layout, values, x, out)
+def add_products(*arguments):
+    product.add_products(*arguments)
 
 
-@numba.njit
-def solve(layout, values, x):
-    factor.solve(layout, values, x)
-
-
-def padded(vector):
-    return np.pad(vector, (0, panels.padded_size(len(vector)) - len(vector)))
+def check_products(space, random):
+    """1 + A·x + M·y, with the terms out of order."""
+    matrices = assembly.assemble(space, [assembly.MASS, assembly.LAPLACE])
+    groups = product.group_cells(space)
+    packed = np.empty((2, *product.packed_shape(groups)))
+    for entries, out in zip(matrices, packed, strict=True):
+        product.pack(space.pattern, groups, entries, out)
+    vectors, out = random.standard_normal((2, space.size)), np.ones(space.size)
+    add_products(groups, packed, np.array([1, 0]), vectors, out)
+    masses, stiffness = map(space.matrix, matrices)
+    expected = 1 + stiffness @ vectors[0] + masses @ vectors[1]
+    assert out == pytest.approx(expected, abs=1e-14 * (1 + abs(stiffness).max()))
 
 
 @given(spaces())
@@ -58,14 +64,17 @@ def test_assembly_matches_plain_scikit_fem(drawn):
 
 
 @given(spaces())
-def test_product(drawn):
-    space, random = drawn
-    entries, x = assembly.assemble(space, [assembly.MASS])[0], random.standard_normal(space.size)
-    layout = panels.find_layout(space.pattern)
-    packed, out = np.zeros(4 * len(layout.members)), padded(np.ones(space.size))
-    panels.pack(space.pattern, layout, entries, packed)
-    product(layout, packed, padded(x), out)
-    assert out[: space.size] == pytest.approx(1 + space.matrix(entries) @ x, abs=1e-14)
+def test_products(drawn):
+    check_products(*drawn)
+
+
+@pytest.mark.parametrize("element", ["P1", "P2"])
+def test_products_where_a_triangle_meets_itself_across_a_seam(element):
+    strip = fp.shapes.rectangle(height=0.01).mesh(0.2).periodic(["y"])
+    space = Space(strip, element)
+    corners = np.sort(space.unknown_of_node[space.grid.cells])
+    assert (np.diff(corners) == 0).any()
+    check_products(space, np.random.default_rng(0))
 
 
 @given(spaces(), st.floats(1e-6, 1e-2))
@@ -73,12 +82,19 @@ def test_factor_and_solve(drawn, dt):
     space, random = drawn
     masses, stiffness = assembly.assemble(space, [assembly.MASS, assembly.LAPLACE])
     entries, side = masses + dt * stiffness, random.standard_normal(space.size)
-    layout = panels.find_layout(space.pattern, elimination_tree(space.pattern))
-    values, x = np.empty(4 * len(layout.members)), padded(side)
-    factor.factorise(space.pattern, layout, entries, values)
-    solve(layout, values, x)
+    x = Factor(space.pattern, panels.find_layout(space.pattern), entries).solve(side)
     expected = spsolve(space.matrix(entries), side)
-    assert x[: space.size] == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
+    assert x == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
+
+
+@given(spaces(), st.floats(1, 1e4))
+def test_a_factor_counts_negative_eigenvalues(drawn, shift):
+    space, _ = drawn
+    masses, stiffness = assembly.assemble(space, [assembly.MASS, assembly.LAPLACE])
+    entries = stiffness - shift * masses
+    factor = Factor(space.pattern, panels.find_layout(space.pattern), entries)
+    expected = (np.linalg.eigvalsh(space.matrix(entries).toarray()) < 0).sum()
+    assert factor.negative_eigenvalues() == expected
 
 
 @given(spaces())

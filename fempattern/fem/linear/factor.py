@@ -3,18 +3,52 @@
 Each panel holds its block of D⁻¹ and below that −L, so the backward sweep is a plain product.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from fempattern.fem.compiled import inner_kernel, lean_kernel
-from fempattern.stepping.intrinsics import add_scaled, dot, gather, load, store, zeros
-from fempattern.stepping.panels import Layout, pack, panel_product
+from fempattern.fem.linear.panels import Layout, pack
+from fempattern.fem.linear.quads import (
+    add,
+    add_scaled,
+    aligned_zeros,
+    dot,
+    gather,
+    load,
+    padded_size,
+    prefetch,
+    store,
+    zeros,
+)
+
+_AHEAD = 256  # entries; the processor's own prefetching stops at the end of each page
+
+
+class Factor:
+    """A factorised symmetric matrix, for use outside compiled code. It need not be definite."""
+
+    def __init__(self, pattern: sparse.csr_array, layout: Layout, entries: np.ndarray) -> None:
+        self._layout, self._values = layout, aligned_zeros(4 * len(layout.members))
+        factorise(pattern, layout, entries, self._values)
+
+    def solve(self, side: np.ndarray) -> np.ndarray:
+        x = np.zeros(padded_size(len(side)))
+        x[: len(side)] = side
+        _solve_from_python(self._layout, self._values, x)
+        return x[: len(side)]
+
+    def negative_eigenvalues(self) -> int:
+        """By Sylvester's law, the matrix has as many as D has."""
+        blocks = self._values.reshape(-1, 4, 4)[self._layout.starts[:-1] // 4]
+        return int((np.linalg.eigvalsh(blocks) < 0).sum())
 
 
 def factorise(
     pattern: sparse.csr_array, layout: Layout, entries: np.ndarray, out: np.ndarray
 ) -> None:
-    """Factorise a symmetric positive definite matrix into `out`."""
+    """Factorise a symmetric matrix into `out`, without pivoting."""
     panels = len(layout.starts) - 1
     out.fill(0)
     pack(pattern, layout, entries, out)
@@ -113,9 +147,41 @@ def solve(layout: Layout, values: np.ndarray, x: np.ndarray) -> None:
         own = x[four * panel :]
         known = gather(own[0], own[1], own[2], own[3])
         entry, last = np.uint64(starts[panel]) + four, np.uint64(starts[panel + one])
+        _prefetch_tile(values, np.int64(entry) + _AHEAD - 4)
         while entry < last:
+            _prefetch_tile(values, np.int64(entry) + _AHEAD)
             for _ in range(4):
                 x[members[entry]] += dot(load(values, entry), known)
                 entry += one
     for panel in range(len(starts) - 2, -1, -1):
-        store(x, panel, panel_product(layout, values, panel, x))
+        store(x, panel, _panel_product(layout, values, panel, x))
+
+
+@inner_kernel
+def _panel_product(layout: Layout, values: np.ndarray, panel: int, x: np.ndarray) -> Any:
+    """Σ values[entry]·x[members[entry]] over a panel, last tile first."""
+    members, one = layout.members, np.uint64(1)
+    first, entry = np.uint64(layout.starts[panel]), np.uint64(layout.starts[panel + 1])
+    a = b = c = d = zeros()
+    while entry > first:
+        _prefetch_tile(values, np.int64(entry) - _AHEAD)
+        entry -= one
+        a = add_scaled(a, load(values, entry), x[members[entry]])
+        entry -= one
+        b = add_scaled(b, load(values, entry), x[members[entry]])
+        entry -= one
+        c = add_scaled(c, load(values, entry), x[members[entry]])
+        entry -= one
+        d = add_scaled(d, load(values, entry), x[members[entry]])
+    return add(add(a, b), add(c, d))
+
+
+@inner_kernel
+def _prefetch_tile(values: np.ndarray, entry: int) -> None:
+    prefetch(values, entry)
+    prefetch(values, entry + 2)
+
+
+@lean_kernel
+def _solve_from_python(layout: Layout, values: np.ndarray, x: np.ndarray) -> None:
+    solve(layout, values, x)

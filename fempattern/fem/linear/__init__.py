@@ -1,0 +1,1 @@
+"""Compiled products with symmetric sparse matrices, and their factors."""
