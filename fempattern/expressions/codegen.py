@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from fempattern.expressions.tree import COMPARISONS, SPACE, Expr, in_order
 
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
+STEP = "#step"  # the size of the step, under a name that no formula can spell
+_CHANGING = ("t", STEP)
 _HEADER = """\
 import numpy as np
 
@@ -40,7 +42,7 @@ def generate(outputs: Sequence[Expr], first: Sequence[str], second: Sequence[str
         return node.names.isdisjoint(rows) and node.names.isdisjoint(SPACE)
 
     def is_leaf(node: Expr) -> bool:
-        return is_uniform(node) or (node.names.isdisjoint(rows) and "t" not in node.names)
+        return is_uniform(node) or node.names.isdisjoint([*rows, *_CHANGING])
 
     leaves = [node for node in in_order(outputs, is_leaf) if is_leaf(node)]
     scalars = [node for node in leaves if is_uniform(node)]

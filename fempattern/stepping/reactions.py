@@ -5,14 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fempattern.expressions import Expr, evaluate_all, number, symbol
-from fempattern.expressions.codegen import generate
+from fempattern.expressions.codegen import STEP, generate
 from fempattern.expressions.compiler import compile_loop
 from fempattern.fem.system import System
 from fempattern.models.model import Model
 from fempattern.stepping.engine import Loop
 
-# No formula can spell these names, so they cannot clash with a user's.
-_STEP = "#step"
 _MOST_COUPLED = 4
 
 
@@ -33,7 +31,7 @@ class CompiledLoop:
     def at(self, times: np.ndarray, step: float = 0.0) -> Loop:
         """The loop with its inputs, for steps that start at these times."""
         if self._varies or self._last is None or self._last[0] != step:
-            values = evaluate_all(self._scalars, {**self._constants, "t": times, _STEP: step})
+            values = evaluate_all(self._scalars, {**self._constants, "t": times, STEP: step})
             scalars = np.empty((len(times) if self._varies else 1, len(values)))
             for column, value in enumerate(values):
                 scalars[:, column] = value
@@ -42,7 +40,7 @@ class CompiledLoop:
 
 
 def _change_names(model: Model) -> list[str]:
-    return [f"#{name}" for name in model.species]
+    return [f"#{name}" for name in model.species]  # no formula can spell these
 
 
 def damped_changes(model: Model) -> list[Expr]:
@@ -50,7 +48,7 @@ def damped_changes(model: Model) -> list[Expr]:
 
     With many species that grows too long, and each is damped by its own decay alone.
     """
-    step, one, zero = symbol(_STEP), number(1), number(0)
+    step, one, zero = symbol(STEP), number(1), number(0)
     changes = [symbol(name) for name in _change_names(model)]
     count = len(changes)
     if count > _MOST_COUPLED:
