@@ -10,11 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from fempattern.fem.compiled import csr_arrays, inlined_kernel, inner_kernel, lean_kernel
-from fempattern.fem.linear.quads import add_scaled, gather, lane, load, prefetch, zeros
+from fempattern.fem.linear.quads import add_scaled, gather, lane, load, zeros
 from fempattern.fem.space import Space
 
-_APART = 16  # between the triangles of a group: neighbours would wait for each other's sums
-_AHEAD = 128  # rows of four values
+_APART = 4  # between the triangles of a group: neighbours would wait for each other's sums
 
 
 def group_cells(space: Space) -> np.ndarray:
@@ -91,7 +90,6 @@ def add_products(
             a = b = c = zeros()
             for term in range(len(terms)):
                 x, own = vectors[term], packed[terms[term], group]
-                _prefetch_beyond(own, 6)
                 three = _at(x, near, 0), _at(x, near, 1), _at(x, near, 2)
                 a, b, c = _add_rows(a, b, c, own, 0, three)
             _scatter(a, b, c, near, 0, out)
@@ -101,19 +99,12 @@ def add_products(
         a = b = c = d = e = f = zeros()
         for term in range(len(terms)):
             x, own = vectors[term], packed[terms[term], group]
-            _prefetch_beyond(own, 21)
             corners = _at(x, near, 0), _at(x, near, 1), _at(x, near, 2)
             six = (*corners, _at(x, near, 3), _at(x, near, 4), _at(x, near, 5))
             a, b, c = _add_rows(a, b, c, own, 0, six)
             d, e, f = _add_rows(d, e, f, own, 3, six)
         _scatter(a, b, c, near, 0, out)
         _scatter(d, e, f, near, 3, out)
-
-
-@inlined_kernel
-def _prefetch_beyond(own: np.ndarray, rows: int) -> None:
-    for row in range(0, rows, 2):
-        prefetch(own, row + _AHEAD)
 
 
 @inlined_kernel
