@@ -28,7 +28,7 @@ def read_conditions(table: BoundaryTable, model: Model, space: Space) -> list[Co
     """The conditions in force. `all` stands for every boundary that has none of its own."""
     names = [name for name in space.mesh.boundaries if len(space.boundary_nodes(name))]
     chosen: dict[tuple[str, int], Condition] = {}
-    for label in sorted(table, key=lambda label: label != "all"):
+    for label in sorted(table, key=lambda label: label.lower() != "all"):
         if not names:
             raise InputError(
                 f"The domain is closed or periodic all round, so boundary.{label} cannot apply. "

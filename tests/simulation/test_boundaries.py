@@ -54,6 +54,12 @@ def test_each_species_has_its_own_conditions(element):
     assert result["v"] == pytest.approx(3 + (1 - x) / 8, abs=1e-7)
 
 
+def test_a_named_boundary_wins_over_all_in_any_order_and_letter_case():
+    boundary = {"left": {"u": {"value": 1}}, "ALL": {"u": {"flux": 0}}}
+    result = run(heat(), STRIP, end=20, boundary=boundary, initial={"values": {"u": 0}})
+    assert result["u"] == pytest.approx(1)
+
+
 def test_inflow_through_a_curved_rim_adds_up():
     options = {"boundary": {"all": {"u": {"flux": 3}}}, "initial": {"values": {"u": 0}}}
     result = run(heat(), fp.shapes.disk(), mesh_size=0.1, end=0.5, **options)
