@@ -26,7 +26,7 @@ class Watch:
     """
 
     def __init__(self, state: np.ndarray, t: float, scale: float, grows: bool) -> None:
-        self._start, self._scale, self._grows = t, scale, grows
+        self._scale, self._grows = scale, grows
         self._marked, self._sampled = state.copy(), state.copy()
         self._sizes = np.abs(state).max(axis=1)
         self._path = 0.0
@@ -54,7 +54,7 @@ class Watch:
             return None
         times, spreads, moves, paths = np.array(self._marks[-5:]).T
         paces = paths[1:] * self._scale / np.diff(times)
-        age = (t - self._start) / self._scale
+        age = (t - self._marks[0][0]) / self._scale
         # Where waves can grow, even rounding errors get their chance first.
         if age > 60 * self._grows and max(spreads[-2:]) < _FADED and max(paces[-2:]) < _FADED:
             return "faded"

@@ -185,3 +185,11 @@ def test_the_library_leaves_the_process_alone(tmp_path, capfd):
     ]
     assert np.array_equal(state, np.random.get_state()[1])
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_resumed_run_remembers_how_long_it_has_waited(tmp_path):
+    subject = fp.models.schnakenberg(gamma=5), fp.shapes.rectangle().mesh(0.5)
+    whole = run(*subject)
+    run(*subject, out=tmp_path, progress=lambda simulation: simulation.t > whole.t / 2)
+    resumed = run(*subject, out=tmp_path, resume=True)
+    assert (resumed.stop_reason, resumed.t) == ("faded", whole.t)
