@@ -125,20 +125,23 @@ class Problem:
         return stretches
 
     def check_growth(self) -> None:
-        """Refuse a domain that would jump between stages, since nothing is conserved in a jump."""
+        for number, (leg, (_, t)) in enumerate(zip(self.legs[1:], self.outlook, strict=False), 2):
+            self.check_no_jump(leg.before, leg.model(t), t, f"Stage {number}")
+
+    def check_no_jump(self, old: Model, new: Model, t: float, cause: str) -> None:
+        """Refuse a change of parameters that makes the domain jump, which conserves nothing."""
         if not (growth := self.settings.domain.growth):
             return
-        for number, (leg, (_, t)) in enumerate(zip(self.legs[1:], self.outlook, strict=False), 2):
-            before, after = (
-                Motion(growth, model, self.points.shape[1]).moved(self.points, t)
-                for model in (leg.before, leg.model(t))
+        before, after = (
+            Motion(growth, model, self.points.shape[1]).moved(self.points, t)
+            for model in (old, new)
+        )
+        if np.abs(after - before).max() > 1e-9 * np.abs(before).max():
+            raise InputError(
+                f"{cause} changes a parameter of domain.growth, so the domain would jump. Those "
+                "formulas give places, not rates: write the change in t, as "
+                '"x*exp(0.1*min(t, 5))" does to stop at t = 5.'
             )
-            if np.abs(after - before).max() > 1e-9 * np.abs(before).max():
-                raise InputError(
-                    f"The domain would jump at the start of stage {number}, which changes a "
-                    "parameter of domain.growth. Those formulas give places, not rates: write the "
-                    'change in t, as "x*exp(0.1*min(t, 5))" does to stop at t = 5.'
-                )
 
 
 def spread_points(mesh: Mesh, count: int) -> np.ndarray:

@@ -95,6 +95,8 @@ class Run:
     def steer(self, state: np.ndarray, leg: Leg | None = None) -> None:
         """Go on from another state, and perhaps with `leg` in place of all that is left."""
         self.keep_first_frame()
+        if leg:
+            self.problem.check_no_jump(self.stage.system.model, leg.model(self.t), self.t, "This")
         start = self.t if leg or self.stage.watch else self.stage.start
         stage = StageRun(self.problem, self.space, leg or self.stage.leg, start)
         self.warnings.pop("step", None)

@@ -95,6 +95,17 @@ def test_growth_that_folds_or_never_ends_is_refused():
         run(fp.models.schnakenberg(), SQUARE, growth=["x*exp(t)", "y"])
 
 
+def test_steering_may_not_make_the_domain_jump():
+    options = {"growth": ["x*exp(rate*t)", "y"], "end": 1, "initial": {"values": {"u": 1}}}
+    simulation = fp.Simulation(heat(rate=0.1), fp.shapes.rectangle(), **options)
+    simulation.set_parameters(rate=0.2)  # nothing has moved yet
+    simulation.advance(0.5)
+    with pytest.raises(fp.InputError, match="would jump"):
+        simulation.set_parameters(rate=0.3)
+    simulation.advance(1)
+    assert simulation.nodes[:, 0].max() == pytest.approx(np.exp(0.2))
+
+
 def test_a_finished_pattern_is_stretched_passively():
     options = {"mesh_size": 0.25, "end": 0.01, "initial": {"values": {"u": "x"}}}
     plain = run(heat(), SQUARE, **options)
