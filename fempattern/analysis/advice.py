@@ -92,10 +92,8 @@ def _why_stable(survey: Survey) -> str:
     )
 
 
-def misfit_sentence(survey: Survey, next_k2: float, is_first: bool, extent: float) -> str:
-    """For a domain with no mode in the band, given the k² of the next one above."""
-    assert survey.main.band
-    factor = next_k2 / survey.main.band[1]
+def misfit_sentence(survey: Survey, factor: float, is_first: bool, extent: float) -> str:
+    """For a domain with no mode in the band, whose next k² is `factor` times the band's top."""
     cure = f"domain.size = {extent * math.sqrt(factor):.3g}"
     if lever := _lever(
         survey, survey.model.constants, lambda way: way.band and way.band[1], keeps=_band_shape

@@ -152,6 +152,9 @@ class Survey:
         if speed == 0:
             moving = self.main.diffusion[self.main.diffusion > 0]
             return float(extent**2 / (np.pi**2 * moving.min())) if len(moving) else 1.0
+        is_neutral = max(abs(float(self.main.growth(0))), self.growth_rate) < 1e-9 * speed
+        if is_neutral and self.main.period:
+            return 1 / speed  # neutral oscillations never grow or fade, however long one waits
         # At a threshold the rate is zero, and nonlinear terms set the pace.
         return 1 / max(abs(self.growth_rate), speed / 300)
 

@@ -216,6 +216,11 @@ def test_varying_parameters_are_owned_up_to():
     assert re.search(r"vary with y.*y = 0\.[45].*% of the places", analysis.assumptions[0])
 
 
+@pytest.mark.parametrize(("gamma", "words"), [("4 + 4*x", "too small"), ("4 + 40*x", "will form")])
+def test_a_domain_must_be_too_small_for_all_values_of_a_parameter(gamma, words):
+    assert words in str(fp.analyze(models.schnakenberg(gamma=gamma), shapes.rectangle()))
+
+
 def test_plots_show_the_numbers(tmp_path):
     analysis = fp.analyze(models.schnakenberg(gamma=100), shapes.rectangle(), mesh_size=0.1)
     dispersion, _, _, region = analysis.plot(tmp_path / "all.png", parameters=["b", "d=1:9"]).axes

@@ -91,6 +91,18 @@ def test_oscillation_and_the_limit_are_reported():
     assert "time.limit" in cut.warnings[0]
 
 
+def test_neutral_oscillations_are_soon_called_so():
+    model = fp.Model({"u": "u*(1 - v)", "v": "v*(u - 1)"}, {"u": 1, "v": 1})
+    result = run(model, shapes.rectangle().mesh(0.5), initial={"values": {"u": 1.3, "v": 1}})
+    assert result.stop_reason == "oscillating"
+    assert result.t < 100 * 2 * np.pi
+
+
+def test_linear_reactions_may_vary_in_space():
+    result = run(heat(0, "-(1 + x)*u"), shapes.rectangle(), end=1, initial={"values": {"u": 1}})
+    assert result["u"] == pytest.approx(np.exp(-1 - result.nodes[:, 0]), rel=0.01)
+
+
 def test_a_parameter_that_has_yet_to_change_keeps_the_run_going():
     result = run(
         models.thomas(K=0.1, gamma=100, d="where(t < 3, 7, 2)"), shapes.rectangle(height=0.1)
