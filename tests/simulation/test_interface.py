@@ -85,7 +85,7 @@ def test_a_stage_may_change_a_fixed_boundary_value():
 def test_a_stage_may_not_make_a_growing_domain_jump():
     stage = {"duration": 1, "parameters": {"rate": 0}}
     options = QUICK | {"end": None, "growth": ["x*(1 + rate*t)", "y"]}
-    with pytest.raises(fp.InputError, match="Stage 2 .* would jump"):
+    with pytest.raises(fp.InputError, match=r"Stage 2 .* would jump"):
         fp.Simulation(heat(rate=1), SQUARE, stages=[{"duration": 1}, stage], **options)
     ramp = [{"duration": 1}, stage | {"ramp": "linear"}]
     result = fp.simulate(heat(rate=1), SQUARE, stages=ramp, **options)
