@@ -19,20 +19,19 @@ TYPED = fp.Model(
 )
 
 
-def _per_node_and_step(model: fp.Model, mesh: fp.Mesh, **options) -> float:
-    """Nanoseconds, with assembly and every factorisation included."""
+def _measure(model: fp.Model, mesh: fp.Mesh, options: dict) -> tuple[float, int]:
+    """Microseconds per node, with assembly and every factorisation included, and the steps."""
     simulation = fp.Simulation(model, mesh, every="never", **options)
     started = time.perf_counter()
     simulation.advance(STEPS * DT)
-    return 1e9 * (time.perf_counter() - started) / simulation.steps / len(simulation.nodes)
+    return 1e6 * (time.perf_counter() - started) / len(simulation.nodes), simulation.steps
 
 
 def run(folder: Path, rounds: int) -> None:
     cat, fixed = fp.shapes.cat().mesh(0.024), {"scheme": "sbdf2", "dt": DT, "end": STEPS * DT}
     ramp = [{"duration": STEPS * DT, "parameters": {"d": 14}, "ramp": "linear"}]
-    disk, sphere = (
-        s.scaled(s.area**-0.5).mesh(0.024) for s in (fp.shapes.disk(), fp.shapes.sphere())
-    )
+    shapes = fp.shapes.disk(), fp.shapes.frustum(), fp.shapes.sphere()
+    disk, tail, sphere = (shape.scaled(shape.area**-0.5).mesh(0.024) for shape in shapes)
     ways = {
         "`sbdf2` on the cat": (MODEL, cat, fixed),
         "Typed model": (TYPED, cat, fixed),
@@ -48,13 +47,13 @@ def run(folder: Path, rounds: int) -> None:
             fixed | {"growth": ["x*(1 + t*(6 + 2*y))", "y*exp(3*t)"]},
         ),
         "`auto` on a disk": (MODEL, disk, {"end": STEPS * DT}),
+        "`auto` on a tail of that area": (MODEL, tail, {"end": STEPS * DT}),
         "`auto` on a sphere of that area": (MODEL, sphere, {"end": STEPS * DT}),
     }
-    tasks = {name: lambda w=w: _per_node_and_step(w[0], w[1], **w[2]) for name, w in ways.items()}
-    alternated(tasks, 1)  # compiles
-    costs = alternated(tasks, rounds)
-    plain = next(iter(costs.values()))
+    steps = {name: _measure(*way)[1] for name, way in ways.items()}  # also compiles
+    costs = alternated({name: lambda w=w: _measure(*w)[0] for name, w in ways.items()}, rounds)
+    plain = next(iter(costs.values())) / STEPS
     print_table(
-        ["Run", "ns per node and step", "× the first"],
-        [[k, v, v / plain] for k, v in costs.items()],
+        ["Run", "Steps", "µs per node", "ns per node and step", "× the first"],
+        [[k, steps[k], v, 1e3 * v / steps[k], v / steps[k] / plain] for k, v in costs.items()],
     )
